@@ -1,0 +1,106 @@
+# make, make install, make installcheck    the usual PGXS targets
+# make demo [FILE=my.xml], make psql       try the extension on a throwaway server
+# make test [SUITES="unit pgtap"]          run the tests on a throwaway server
+# make lint, make format                   check and fix the style
+#
+# All but the first line install the Debian packages that they lack. PG_CONFIG picks a PostgreSQL.
+
+.DEFAULT_GOAL := all
+
+EXTENSION = xmlsync
+EXTVERSION := $(shell sed -n "s/^default_version = '\(.*\)'/\1/p" xmlsync.control)
+
+CORE_SOURCES := $(sort $(wildcard src/core/*.c src/core/xpath/*.c))
+SOURCES := $(CORE_SOURCES) $(sort $(wildcard src/store/*.c src/sync/*.c))
+SCHEMA := $(sort $(wildcard src/schema/*.sql))
+
+MODULE_big = xmlsync
+OBJS = $(SOURCES:%.c=build/obj/%.o)
+DATA_built = build/xmlsync--$(EXTVERSION).sql
+EXTRA_CLEAN = build
+
+REGRESS = $(sort $(basename $(notdir $(wildcard sql/*.sql))))
+REGRESS_OPTS = --encoding=UTF8 --no-locale --load-extension=xmlsync --outputdir=build/regress
+REGRESS_PREP = build/regress
+
+PG_CPPFLAGS = -Isrc
+PG_CFLAGS = -std=gnu11 -Wno-declaration-after-statement -fvisibility=hidden
+# The server's own libxml2: pkg-config may name another one.
+SHLIB_LINK = $(filter -lxml2,$(LIBS)) -lm
+override with_llvm = no
+
+# Not exported when it is only our default: the tools take PG_CONFIG for the user's choice.
+PG_CONFIG ?= pg_config
+SERVER_HEADERS := $(shell $(PG_CONFIG) --includedir-server 2>/dev/null)
+
+ifneq ($(wildcard $(SERVER_HEADERS)/postgres.h),)
+PGXS := $(shell $(PG_CONFIG) --pgxs)
+include $(PGXS)
+
+# Before 16 PGDLLEXPORT is empty, which would hide the module's magic block. Even so, 15's
+# PG_FUNCTION_INFO_V1 does not export the function itself: its definition must.
+ifeq ($(shell test $(MAJORVERSION) -lt 16 && echo old),old)
+override CPPFLAGS += '-DPGDLLEXPORT=__attribute__((visibility("default")))'
+endif
+
+build/obj/%.o: %.c build/obj/flags.stamp
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) $(CPPFLAGS) -MMD -MP -c -o $@ $<
+
+$(DATA_built): $(SCHEMA) build/schema.stamp
+	awk 'FNR == 1 && NR > 1 { print "" } { print }' $(SCHEMA) </dev/null >$@
+
+$(shlib): build/obj/list.stamp
+
+build/regress:
+	mkdir -p $@
+
+build/obj/flags.stamp: STAMP = $(CC) $(CFLAGS) $(CPPFLAGS)
+build/obj/list.stamp: STAMP = $(OBJS)
+build/schema.stamp: STAMP = $(SCHEMA)
+
+-include $(OBJS:.o=.d)
+else
+.PHONY: all install uninstall installcheck clean
+all install uninstall installcheck:
+	$(error "$(PG_CONFIG)" finds no server headers: run test/tools/setup, or set PG_CONFIG)
+clean:
+	rm -rf build xmlsync.so
+endif
+
+# A stamp is touched only when its STAMP changes, so that other flags or a removed file rebuild.
+build/%.stamp: export STAMP_TEXT = $(STAMP)
+build/%.stamp: FORCE
+	@mkdir -p $(@D)
+	@printf '%s\n' "$$STAMP_TEXT" | cmp -s - $@ || printf '%s\n' "$$STAMP_TEXT" >$@
+
+.PHONY: FORCE demo psql test lint format
+
+# A file name is not make syntax, even with a dollar sign in it.
+demo: export DEMO_FILE := $(if $(filter command,$(origin FILE)),$(value FILE))
+unexport FILE
+demo:
+	@test/demo/run $${DEMO_FILE:+"$$DEMO_FILE"}
+
+psql:
+	@test/tools/setup server
+	@test/tools/with-server sh -c 'psql -Xqc "CREATE EXTENSION xmlsync" && exec psql'
+
+# The count must be the last line even after a failure. In question mode make still runs a recipe
+# marked "+", and passes on its status 1 without adding an error line.
+ifeq ($(MAKECMDGOALS)$(findstring n,$(firstword -$(MAKEFLAGS))),test)
+MAKEFLAGS += --question --no-print-directory
+RUN_ANYWAY = +
+endif
+test:
+	$(RUN_ANYWAY)@test/tools/setup test && test/tools/run-tests $(SUITES)
+
+lint:
+	@test/tools/setup lint
+	@test/tools/lint
+
+format:
+	@test/tools/setup format
+	@test/tools/list-sources c | xargs -r clang-format -i
+
+include $(wildcard test/*/*.mk)
