@@ -1,0 +1,24 @@
+/*
+ * fragment.h
+ *	  Difference fragments, as doc/fragments.md specifies them.
+ */
+#ifndef XS_FRAGMENT_H
+#define XS_FRAGMENT_H
+
+#include "core/held.h"
+
+#define XS_FRAGMENT_FORMAT "1"
+
+typedef struct XsFragment
+{
+	XsHistory *history;
+	XsHeld **entries; /* checked against that history */
+	size_t entry_count;
+	XsHeld *query;			  /* or NULL */
+	const XsHeld *query_twin; /* an entry for the same query, or NULL */
+	XsBytes added;			  /* from xs_patch_apply() */
+} XsFragment;
+
+extern void xs_fragment_write(XsBuf *out, const XsFragment *fragment);
+
+#endif

@@ -1,0 +1,123 @@
+/*
+ * page.c
+ *	  Runs in memory, and sorted sets of them.
+ */
+#include "core/page.h"
+
+static XsBytes
+place(uint8_t **at, XsBytes bytes)
+{
+	xs_copy(*at, bytes);
+	*at += bytes.len;
+	return xs_bytes(*at - bytes.len, bytes.len);
+}
+
+XsPage *
+xs_page_make(XsBytes low, XsBytes fence, XsBytes run)
+{
+	xs_run_check_format(run);
+	if (low.len >= XS_KEY_ROOM || fence.len >= XS_KEY_ROOM)
+		xs_run_damaged();
+
+	XsPage *page = xs_alloc(sizeof(XsPage) + low.len + fence.len + run.len);
+	uint8_t *at = page->bytes;
+
+	page->low = place(&at, low);
+	page->fence = place(&at, fence);
+	page->run = place(&at, run);
+	page->origin = 0;
+	page->references = 1;
+	return page;
+}
+
+void
+xs_page_release(XsPage *page)
+{
+	if (page && --page->references == 0)
+		xs_free(page);
+}
+
+/*
+ * No key is put together.  An entry that shares more with its predecessor than the sought key does
+ * is still too small, and one that shares less is already too large.
+ */
+const uint8_t *
+xs_page_seek(const XsPage *page, XsBytes key, size_t *shared)
+{
+	const uint8_t *at = page->run.data + 1;
+	const uint8_t *end = page->run.data + page->run.len;
+	size_t matched = 0;
+
+	while (at < end)
+	{
+		XsPacked packed;
+		const uint8_t *next = xs_unpack(at, end, &packed);
+
+		if (packed.shared < matched)
+			break;
+		if (packed.shared == matched)
+		{
+			XsBytes suffix = packed.entry.key;
+			XsBytes rest = xs_tail(key, matched);
+			size_t more = xs_common(suffix, rest);
+
+			if (more == rest.len || (more < suffix.len && suffix.data[more] > rest.data[more]))
+				break;
+			matched += more;
+		}
+		at = next;
+	}
+	*shared = matched;
+	return at;
+}
+
+static size_t
+slot_for(const XsPages *pages, XsBytes key)
+{
+	/* Scans and loads work at the end. */
+	if (pages->count == 0 || xs_compare(pages->items[pages->count - 1].fence, key) < 0)
+		return pages->count;
+	return xs_lower_bound(pages->items, pages->count, sizeof(XsPageSlot), key);
+}
+
+XsPage *
+xs_pages_find(const XsPages *pages, XsBytes key)
+{
+	size_t at = slot_for(pages, key);
+
+	if (at == pages->count || xs_compare(pages->items[at].page->low, key) >= 0)
+		return NULL;
+	return pages->items[at].page;
+}
+
+void
+xs_pages_add(XsPages *pages, XsPage *page)
+{
+	size_t at = slot_for(pages, page->fence);
+
+	(void) XS_PUSH(*pages);
+	memmove(&pages->items[at + 1], &pages->items[at], (pages->count - 1 - at) * sizeof(XsPageSlot));
+	pages->items[at] = (XsPageSlot){page->fence, page};
+}
+
+void
+xs_pages_add_run(void *arg, XsBytes low, XsBytes fence, XsBytes run)
+{
+	xs_pages_add(arg, xs_page_make(low, fence, run));
+}
+
+void
+xs_pages_take(XsPages *pages, const XsPage *page)
+{
+	size_t at = slot_for(pages, page->fence);
+
+	pages->count--;
+	memmove(&pages->items[at], &pages->items[at + 1], (pages->count - at) * sizeof(XsPageSlot));
+}
+
+void
+xs_pages_clear(XsPages *pages)
+{
+	while (pages->count)
+		xs_page_release(pages->items[--pages->count].page);
+}

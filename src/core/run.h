@@ -1,0 +1,162 @@
+/*
+ * run.h
+ *	  Entries, and the runs that they are packed into.
+ *
+ * A run is a format byte and then entries in key order, each of them:
+ *
+ *	varint	how many leading bytes the key shares with the one before (all that it does)
+ *	byte	kind << 5 | the length of the rest of the key; 31 means that a varint holds it
+ *	bytes	the rest of the key
+ *	varint	the name's code, in an element, attribute or processing instruction
+ *	varint, bytes	the value, in all but an index entry
+ *
+ * Decoding checks every bound, so a damaged run is an error and never a stray read.
+ */
+#ifndef XS_RUN_H
+#define XS_RUN_H
+
+#include "core/key.h"
+
+#define XS_RUN_FORMAT 1
+
+/*
+ * A run is filled to the first size and split above the second.  Both keep a row below the TOAST
+ * threshold; a larger run makes scans a little quicker and every commit's WAL larger.
+ */
+#define XS_RUN_FILL 900
+#define XS_RUN_SPLIT 1200
+
+/* Stored values.  Those up to XS_PI have a name. */
+typedef enum XsKind
+{
+	XS_ELEMENT = 0, /* the value holds its namespace declarations (see scope.h) */
+	XS_ATTRIBUTE = 1,
+	XS_PI = 2,
+	XS_TEXT = 3,
+	XS_COMMENT = 4,
+	XS_ROOT = 5,
+	XS_RECORD = 6, /* the DOCTYPE, or a name */
+	XS_INDEX = 7,
+	XS_NAMESPACE = 8 /* in XPath results only */
+} XsKind;
+
+typedef struct XsEntry
+{
+	XsBytes key;
+	XsKind kind;
+	uint32_t name;
+	XsBytes value;
+} XsEntry;
+
+/* An entry as it lies in a run: entry.key is only what follows the shared bytes. */
+typedef struct XsPacked
+{
+	size_t shared;
+	XsEntry entry;
+} XsPacked;
+
+/* Decodes the entry at from, and returns where the next begins, or NULL if it is damaged. */
+extern const uint8_t *xs_unpack_any(const uint8_t *from, const uint8_t *end, XsPacked *packed);
+
+extern void xs_run_damaged(void) __attribute__((noreturn));
+
+/* The same, but raising an error.  Nearly all varints are one byte long, and take the short way. */
+static inline const uint8_t *
+xs_unpack(const uint8_t *from, const uint8_t *end, XsPacked *packed)
+{
+	if (end - from >= 40 && from[0] < 0x80 && (from[1] & 31) != 31)
+	{
+		XsKind kind = from[1] >> 5;
+		const uint8_t *at = from + 2 + (from[1] & 31);
+		uint32_t name = kind <= XS_PI ? at[0] : 0;
+		size_t len = 0;
+
+		packed->shared = from[0];
+		packed->entry.key = xs_bytes(from + 2, from[1] & 31);
+		packed->entry.kind = kind;
+		at += kind <= XS_PI;
+		if (name >= 0x80 && at[0] < 0x80)
+			name = (name & 0x7F) | (uint32_t) *at++ << 7;
+		else if (name >= 0x80)
+			goto slow;
+		if (kind != XS_INDEX && (len = *at++) >= 0x80)
+		{
+			if (at[0] >= 0x80)
+				goto slow;
+			len = (len & 0x7F) | (size_t) *at++ << 7;
+		}
+		if (len <= (size_t) (end - at))
+		{
+			packed->entry.name = name;
+			packed->entry.value = xs_bytes(at, len);
+			return at + len;
+		}
+	}
+slow:;
+	XsPacked unpacked;
+
+	from = xs_unpack_any(from, end, &unpacked);
+	if (from == NULL)
+		xs_run_damaged();
+	*packed = unpacked;
+	return from;
+}
+
+/* Appends an entry, whose key shares that many bytes with the one before. */
+extern void xs_pack(XsBuf *run, const XsEntry *entry, size_t shared);
+
+/* An entry without its key, as the undo log keeps it: a run of one entry with an empty key. */
+extern void xs_pack_image(XsBuf *out, const XsEntry *entry);
+extern void xs_unpack_image(XsBytes image, XsBytes key, XsEntry *entry);
+
+/* Whether two entries are equal but for their keys. */
+static inline bool
+xs_entry_same(const XsEntry *a, const XsEntry *b)
+{
+	return a->kind == b->kind && a->name == b->name && xs_equal(a->value, b->value);
+}
+
+/* Reads a run from its start. */
+typedef struct XsRunReader
+{
+	const uint8_t *next;
+	const uint8_t *end;
+	XsEntry entry;
+	uint8_t key[XS_KEY_ROOM];
+} XsRunReader;
+
+extern void xs_run_check_format(XsBytes run);
+extern void xs_run_open(XsRunReader *reader, XsBytes run);
+extern bool xs_run_next(XsRunReader *reader);
+
+/* What is wrong with a run whose keys should lie in (low, fence], or NULL.  Raises no error. */
+extern const char *xs_run_fault(XsBytes run, XsBytes low, XsBytes fence);
+
+/* Writes one run. */
+typedef struct XsRunWriter
+{
+	XsBuf run;
+	XsKey last;
+} XsRunWriter;
+
+/* The buffer, which must have been initialised, is used again. */
+extern void xs_run_begin(XsRunWriter *writer);
+extern void xs_run_add(XsRunWriter *writer, const XsEntry *entry);
+
+/* Cuts a stream of entries into runs that cover a range of keys without a gap. */
+typedef void (*XsRunSink)(void *arg, XsBytes low, XsBytes fence, XsBytes run);
+
+typedef struct XsPacker
+{
+	XsRunWriter writer;
+	XsKey low;
+	size_t fill;
+	XsRunSink sink;
+	void *arg;
+} XsPacker;
+
+extern void xs_packer_begin(XsPacker *packer, XsBytes low, size_t fill, XsRunSink sink, void *arg);
+extern void xs_packer_add(XsPacker *packer, const XsEntry *entry);
+extern void xs_packer_end(XsPacker *packer, XsBytes fence);
+
+#endif

@@ -1,0 +1,329 @@
+/*
+ * axis.c
+ *	  The thirteen axes from one context node, and node tests.
+ */
+#include "core/serialize.h"
+#include "core/xpath/evaluate.h"
+
+/* A step's node test, made ready for one view. */
+typedef struct Test
+{
+	uint32_t kinds; /* a bit for each kind that may pass */
+	bool by_code;
+	uint32_t code;
+	bool by_name;
+} Test;
+
+static Test
+prepare(XpRun *run, const XpStep *step)
+{
+	XpStepState *state = &run->steps[step->id];
+	Test test = {step->test == XP_TEST_NODE ? UINT32_MAX : 1U << step->kind, false, 0,
+				 step->test >= XP_TEST_URI};
+
+	if (step->test != XP_TEST_NAME || step->kind == XS_NAMESPACE)
+		return test;
+	if (!state->resolved)
+		state->code_count = xs_name_find(run->view, step->uri, step->local, &state->code);
+	state->resolved = true;
+	if (state->code_count <= 1)
+		test = (Test){state->code_count ? test.kinds : 0, true, state->code, false};
+	return test;
+}
+
+static bool
+name_matches(XpRun *run, const XpStep *step, uint32_t code)
+{
+	const XsQName *name = &xs_name(run->view, code)->name;
+
+	return (step->test == XP_TEST_URI || xs_equal(name->local, step->local)) &&
+		   xs_equal(name->uri, step->uri);
+}
+
+static inline bool
+passes(XpRun *run, const XpStep *step, const Test *test, XsKind kind, uint32_t code)
+{
+	return (!test->by_code || code == test->code) && (test->kinds >> kind & 1) &&
+		   (!test->by_name || name_matches(run, step, code));
+}
+
+bool
+xp_matches(XpRun *run, const XpStep *step, const XsNode *node)
+{
+	Test test = prepare(run, step);
+
+	return passes(run, step, &test, node->kind, node->name);
+}
+
+static inline bool
+offer(const XpWalk *walk, const XsNode *node)
+{
+	const XpStep *step = walk->step;
+
+	if (step->predicates != step->positional && !xp_passes_plain(walk->run, step, node))
+		return true;
+	return walk->emit(walk->arg, node);
+}
+
+static bool
+offer_node(const XpWalk *walk, const Test *test, const XsNode *node)
+{
+	xp_tick(walk->run);
+	return !passes(walk->run, walk->step, test, node->kind, node->name) || offer(walk, node);
+}
+
+/* Attributes lie among the entries, but on no axis except their own. */
+static inline bool
+offer_entry(const XpWalk *walk, const Test *test, const XsCursor *cursor)
+{
+	if (++walk->run->work > walk->work_limit - 1)
+		return false;
+	if (!passes(walk->run, walk->step, test, cursor->entry.kind, cursor->entry.name) ||
+		(cursor->entry.kind == XS_ATTRIBUTE) != (walk->step->axis == XP_ATTRIBUTE))
+		return true;
+
+	XsNode node = xs_cursor_node(cursor);
+
+	return offer(walk, &node);
+}
+
+static bool
+has_children(const XsNode *node)
+{
+	return node->kind == XS_ELEMENT || node->kind == XS_ROOT;
+}
+
+/* These two go on from a cursor, close it, and return false if they were stopped. */
+static bool
+walk_entries(const XpWalk *walk, const Test *test, XsCursor *cursor, bool more)
+{
+	while (more && offer_entry(walk, test, cursor))
+		more = xs_cursor_next(cursor);
+	xs_cursor_close(cursor);
+	return !more;
+}
+
+static bool
+walk_siblings(const XpWalk *walk, const Test *test, XsCursor *cursor, bool more, XsBytes until)
+{
+	while (more && (more = until.len == 0 || !xs_equal(cursor->entry.key, until)) &&
+		   offer_entry(walk, test, cursor))
+		more = xs_cursor_skip(cursor);
+	xs_cursor_close(cursor);
+	return !more;
+}
+
+static bool
+walk_siblings_back(const XpWalk *walk, const Test *test, XsBytes parent, XsBytes before)
+{
+	XsView *view = walk->run->view;
+	XsKey sibling;
+
+	for (xs_view_child_before(view, parent, before, false, &sibling); sibling.len;
+		 xs_view_child_before(view, parent, xs_key(&sibling), false, &sibling))
+	{
+		XsNode node = xs_view_existing(view, xs_key(&sibling));
+
+		walk->run->work += 16;
+		if (!offer_node(walk, test, &node))
+			return false;
+	}
+	return true;
+}
+
+static bool
+walk_children(const XpWalk *walk, const Test *test, const XsNode *parent, XsBytes until)
+{
+	XsCursor cursor;
+
+	xs_cursor_at(&cursor, walk->run->view, parent, parent->key.len);
+	return walk_siblings(walk, test, &cursor, xs_cursor_next(&cursor), until);
+}
+
+static bool
+walk_attributes(const XpWalk *walk, const Test *test, const XsNode *element)
+{
+	XsCursor cursor;
+	bool go_on = true;
+
+	xs_cursor_at(&cursor, walk->run->view, element, element->key.len);
+	while (go_on && xs_cursor_next(&cursor) && cursor.entry.kind == XS_ATTRIBUTE)
+		go_on = offer_entry(walk, test, &cursor);
+	xs_cursor_close(&cursor);
+	return go_on;
+}
+
+static bool
+walk_namespaces(const XpWalk *walk, const XsNode *element)
+{
+	const XpStep *step = walk->step;
+	XsScope scope = {0};
+	XsNodes nodes = {0};
+	XsKey key;
+	bool go_on = true;
+
+	if (step->test != XP_TEST_NODE && (step->kind != XS_NAMESPACE || step->uri.len))
+		return true;
+	for (XsBytes up = element->key; up.len; up = xs_key_parent(up))
+		xp_note(walk->run, up, XS_REACH_SELF);
+	xs_scope_bind(&scope, XS_LITERAL("xml"), XS_LITERAL(XS_XML_NAMESPACE));
+	xs_scope_enter_path(&scope, walk->run->view, element->key);
+	for (size_t i = 0; i < scope.bindings.count; i++)
+	{
+		XsBytes prefix = scope.bindings.items[i].prefix;
+
+		xp_tick(walk->run);
+		if ((step->test == XP_TEST_NAME && !xs_equal(prefix, step->local)) ||
+			!xs_scope_visible(&scope, i))
+			continue;
+		xs_key_set(&key, element->key);
+		xs_key_append(&key, XS_LITERAL("\x01"));
+		xs_key_append(&key, prefix);
+		xs_key_append(&key, XS_LITERAL("\0"));
+		xs_nodes_add(&nodes, &(XsNode){.key = xs_key(&key), .kind = XS_NAMESPACE});
+	}
+	xs_nodes_order(&nodes);
+	for (size_t i = 0; go_on && i < nodes.count; i++)
+		go_on = offer(walk, &nodes.items[i]);
+	xs_nodes_free(&nodes);
+	xs_scope_free(&scope);
+	return go_on;
+}
+
+static bool
+walk_ancestors(const XpWalk *walk, const Test *test, XsBytes key, bool only_parent)
+{
+	uint16_t ends[XS_MAX_DEPTH + 2];
+	size_t count = 0;
+
+	/* The walk from an earlier node gave the ancestors that the two have in common. */
+	size_t seen = xs_common(key, walk->seen);
+
+	if (seen == walk->seen.len && seen > 0 && walk->step->axis == XP_ANCESTOR)
+		seen--;
+	for (size_t end = 1; end < key.len && count < XS_COUNT(ends); end = xs_key_step(key, end))
+		ends[count++] = (uint16_t) end;
+	while (count-- > 0 && ends[count] > seen)
+	{
+		XsNode ancestor = xs_view_existing(walk->run->view, xs_head(key, ends[count]));
+
+		if (!offer_node(walk, test, &ancestor))
+			return false;
+		if (only_parent)
+			break;
+	}
+	return true;
+}
+
+static bool
+walk_following(const XpWalk *walk, const Test *test, const XsNode *from)
+{
+	XsCursor cursor;
+
+	if (from->kind == XS_NAMESPACE)
+		return walk_entries(walk, test, &cursor,
+							xs_cursor_seek(&cursor, walk->run->view, from->key, 1));
+	xs_cursor_at(&cursor, walk->run->view, from, 1);
+	return walk_entries(walk, test, &cursor, xs_cursor_skip(&cursor));
+}
+
+/* Goes back a page at a time, since a run can only be read forwards. */
+static bool
+walk_preceding(const XpWalk *walk, const Test *test, const XsNode *from)
+{
+	XsView *view = walk->run->view;
+	XsKey until;
+	XsKey low;
+	bool go_on = true;
+
+	for (xs_key_set(&until, from->key); go_on && until.len; xs_key_set(&until, xs_key(&low)))
+	{
+		XsNodes found = {0};
+		XsCursor cursor;
+
+		xs_key_set(&low, xs_view_page(view, xs_key(&until))->low);
+		for (bool more = xs_cursor_seek(&cursor, view, xs_key(&low), low.len > 0);
+			 more && xs_compare(cursor.entry.key, xs_key(&until)) <= 0;
+			 more = xs_cursor_next(&cursor))
+		{
+			const XsEntry *entry = &cursor.entry;
+			XsNode node = xs_cursor_node(&cursor);
+
+			xp_tick(walk->run);
+			if (entry->kind != XS_ATTRIBUTE && !xs_equal(entry->key, xs_key(&low)) &&
+				!xs_starts_with(from->key, entry->key) &&
+				passes(walk->run, walk->step, test, entry->kind, entry->name))
+				xs_nodes_add(&found, &node);
+		}
+		xs_cursor_close(&cursor);
+		for (size_t i = found.count; go_on && i-- > 0;)
+			go_on = offer(walk, &found.items[i]);
+		xs_nodes_free(&found);
+	}
+	return go_on;
+}
+
+static bool
+walk_down(const XpWalk *walk, const Test *test, XpAxis axis, const XsNode *from)
+{
+	XsCursor cursor;
+
+	if (axis == XP_NAMESPACE)
+		return from->kind != XS_ELEMENT || walk_namespaces(walk, from);
+	xp_note(walk->run, from->key,
+			axis == XP_CHILD	   ? XS_REACH_CHILDREN
+			: axis == XP_ATTRIBUTE ? XS_REACH_ATTRIBUTES
+								   : XS_REACH_ALL);
+	if (test->kinds == 0)
+		return true;
+	if (axis == XP_ATTRIBUTE)
+		return walk_attributes(walk, test, from);
+	if (axis == XP_CHILD)
+		return walk->from_last ? walk_siblings_back(walk, test, from->key, XS_EMPTY)
+							   : walk_children(walk, test, from, XS_EMPTY);
+	xs_cursor_at(&cursor, walk->run->view, from, from->key.len);
+	return walk_entries(walk, test, &cursor, xs_cursor_next(&cursor));
+}
+
+static bool
+walk_sideways(const XpWalk *walk, const Test *test, XpAxis axis, const XsNode *from)
+{
+	XsBytes parent = xs_key_parent(from->key);
+	XsCursor cursor;
+
+	xp_note(walk->run, parent, XS_REACH_CHILDREN);
+	if (test->kinds == 0)
+		return true;
+	if (axis == XP_PRECEDING_SIBLING && walk->in_axis_order)
+		return walk_siblings_back(walk, test, parent, from->key);
+	if (axis == XP_PRECEDING_SIBLING)
+	{
+		XsNode node = xs_view_existing(walk->run->view, parent);
+
+		return walk_children(walk, test, &node, from->key);
+	}
+	xs_cursor_at(&cursor, walk->run->view, from, parent.len);
+	return walk_siblings(walk, test, &cursor, xs_cursor_skip(&cursor), XS_EMPTY);
+}
+
+bool
+xp_walk(const XpWalk *walk, XpAxis axis, const XsNode *from)
+{
+	Test test = prepare(walk->run, walk->step);
+
+	if ((axis == XP_SELF || axis == XP_DESCENDANT_OR_SELF || axis == XP_ANCESTOR_OR_SELF) &&
+		!offer_node(walk, &test, from))
+		return false;
+	if (axis == XP_SELF)
+		return true;
+	if (axis <= XP_DESCENDANT_OR_SELF)
+		return !has_children(from) || walk_down(walk, &test, axis, from);
+	if (axis <= XP_ANCESTOR_OR_SELF)
+		return walk_ancestors(walk, &test, from->key, axis == XP_PARENT);
+	if (axis <= XP_PRECEDING_SIBLING)
+		return !xp_has_siblings(from) || walk_sideways(walk, &test, axis, from);
+	xp_note(walk->run, XS_ROOT_KEY, XS_REACH_ALL);
+	if (test.kinds == 0)
+		return true;
+	return (axis == XP_FOLLOWING ? walk_following : walk_preceding)(walk, &test, from);
+}

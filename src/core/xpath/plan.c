@@ -1,0 +1,211 @@
+/*
+ * plan.c
+ *	  Annotates a parsed expression: what each part reads of its context, what can be evaluated
+ *	  once, where a predicate lets a step stop early, and where the value index can serve.
+ */
+#include "core/xpath/evaluate.h"
+
+static void plan(XsXPath *xpath, XpExpr *expr, bool repeated);
+
+static bool
+is_call(const XpExpr *expr, int flag)
+{
+	return expr->kind == XP_CALL && (expr->function->flags & flag);
+}
+
+static size_t
+position_bound(const XpExpr *expr)
+{
+	double bound = expr->constant.number;
+
+	if (expr->kind != XP_CONSTANT || expr->type != XS_NUMBER || bound > 1e15)
+		return SIZE_MAX;
+	return bound >= 1 ? (size_t) bound : 0;
+}
+
+/* A position beyond which a boolean expression is false. */
+static size_t
+last_position(const XpExpr *expr)
+{
+	size_t last = SIZE_MAX;
+
+	if (expr->kind == XP_ALL_OF)
+		for (const XpExpr *operand = expr->operands; operand; operand = operand->next)
+		{
+			size_t bound = last_position(operand);
+
+			last = XS_MIN(last, bound);
+		}
+	if (expr->kind == XP_COMPARISON)
+	{
+		const XpExpr *left = expr->operands;
+		const XpExpr *right = left->next;
+		bool mirrored = is_call(right, XP_USES_POSITION);
+		XpOperator op = mirrored ? xp_mirror(right->op) : right->op;
+
+		if ((mirrored || is_call(left, XP_USES_POSITION)) &&
+			(op == XP_EQUAL || op == XP_LESS || op == XP_LESS_OR_EQUAL))
+			last = position_bound(mirrored ? left : right);
+	}
+	return last;
+}
+
+static void
+plan_predicates(XsXPath *xpath, XpPredicate *predicate)
+{
+	for (; predicate; predicate = predicate->next)
+	{
+		XpExpr *expr = predicate->expr;
+
+		plan(xpath, expr, true);
+		predicate->last_position =
+			expr->type == XS_NUMBER ? position_bound(expr) : last_position(expr);
+	}
+}
+
+/* A probe for "path = value" on a step's nodes, if the path only goes down, by known levels. */
+static XpProbe *
+probe_for_path(XsXPath *xpath, const XpStep *owner, const XpExpr *path, const XpExpr *value)
+{
+	const XpStep *named = owner;
+	size_t levels = 0;
+
+	if (path->kind != XP_PATH || path->absolute || path->operands || value->uses ||
+		value->type == XS_BOOLEAN)
+		return NULL;
+	for (const XpStep *step = path->steps; step; step = step->next)
+	{
+		/* An element with such a text node holds nothing else, or is listed as mixed. */
+		if (step->axis == XP_CHILD && step->kind == XS_TEXT && step->next == NULL)
+			break;
+		if (step->axis == XP_SELF)
+			continue;
+		if (step->axis != XP_CHILD && step->axis != XP_ATTRIBUTE)
+			return NULL;
+		named = step;
+		levels++;
+	}
+	if (named->test != XP_TEST_NAME || named->kind == XS_PI)
+		return NULL;
+
+	XpProbe *probe = xs_arena_zalloc(&xpath->arena, sizeof(XpProbe));
+
+	*probe = (XpProbe){named->kind, xs_name_hash(named->local), levels, value, NULL};
+	return probe;
+}
+
+static XpProbe *
+probes_for(XsXPath *xpath, const XpStep *owner, const XpExpr *expr)
+{
+	const XpExpr *operand = expr->operands;
+	XpProbe *probes = NULL;
+
+	if (expr->kind == XP_COMPARISON && operand->next->op == XP_EQUAL)
+	{
+		probes = probe_for_path(xpath, owner, operand, operand->next);
+		return probes ? probes : probe_for_path(xpath, owner, operand->next, operand);
+	}
+	if (expr->kind == XP_ALL_OF)
+		for (; operand && !probes; operand = operand->next)
+			probes = probes_for(xpath, owner, operand);
+	else if (expr->kind == XP_ANY_OF)
+		for (XpProbe **link = &probes; operand; operand = operand->next)
+		{
+			if ((*link = probes_for(xpath, owner, operand)) == NULL)
+				return NULL;
+			while (*link)
+				link = &(*link)->next;
+		}
+	return probes;
+}
+
+static bool
+goes_down(const XpStep *step)
+{
+	return step->axis == XP_CHILD || step->axis == XP_DESCENDANT;
+}
+
+static void
+plan_step(XsXPath *xpath, XpStep *step)
+{
+	const XpPredicate *predicate = step->predicates;
+
+	step->id = xpath->step_count++;
+	plan_predicates(xpath, step->predicates);
+	while (predicate && !xp_is_positional(predicate->expr))
+		predicate = predicate->next;
+	step->positional = predicate;
+	step->wants_last = predicate && is_call(predicate->expr, XP_USES_SIZE);
+}
+
+static void
+plan_steps(XsXPath *xpath, XpStep **first)
+{
+	for (XpStep *step = *first; step; step = step->next)
+		plan_step(xpath, step);
+
+	/* "." does nothing, and "//a" is one step unless a position counts among siblings. */
+	for (XpStep **link = first; *link;)
+	{
+		XpStep *step = *link;
+		XpStep *next = step->next;
+
+		if (xp_is_any_depth(step) && next && goes_down(next) && !next->positional)
+			next->axis = XP_DESCENDANT;
+		else if (step->axis != XP_SELF || step->test != XP_TEST_NODE || step->predicates)
+		{
+			link = &step->next;
+			continue;
+		}
+		*link = next;
+	}
+
+	/* A probe also stands in for the bare steps before it: they are checked on its candidates. */
+	XpStep *bare = NULL;
+	size_t bare_count = 0;
+
+	for (XpStep *step = *first; step; step = step->next)
+	{
+		for (const XpPredicate *predicate = step->predicates;
+			 goes_down(step) && predicate != step->positional && !step->probes;
+			 predicate = predicate->next)
+			step->probes = probes_for(xpath, step, predicate->expr);
+		if (step->probes)
+			(bare && !step->positional ? bare : step)->probed = step;
+		if (!goes_down(step) || step->predicates || bare_count == XP_MAX_SPAN - 1)
+			bare = NULL, bare_count = 0;
+		else if (bare_count++ == 0)
+			bare = step;
+	}
+}
+
+static void
+plan(XsXPath *xpath, XpExpr *expr, bool repeated)
+{
+	xs_poll();
+	expr->repeated = repeated;
+	for (XpExpr *operand = expr->operands; operand; operand = operand->next)
+	{
+		plan(xpath, operand, repeated);
+		expr->uses |= operand->uses;
+	}
+	plan_predicates(xpath, expr->predicates);
+	plan_steps(xpath, &expr->steps);
+	if (expr->kind == XP_PATH && !expr->absolute && !expr->operands)
+		expr->uses = XP_USES_NODE;
+	if (expr->kind == XP_CALL)
+		expr->uses |= expr->function->flags & (XP_USES_NODE | XP_USES_POSITION | XP_USES_SIZE);
+	if (!repeated || expr->uses || expr->kind == XP_CONSTANT)
+		return;
+
+	/* Only the outermost of such expressions is asked for more than once. */
+	expr->memo = ++xpath->memo_count;
+	for (XpExpr *operand = expr->operands; operand; operand = operand->next)
+		operand->memo = 0;
+}
+
+void
+xp_plan(XsXPath *xpath)
+{
+	plan(xpath, xpath->root, false);
+}

@@ -1,0 +1,62 @@
+/*
+ * xpath.h
+ *	  XPath 1.0 over views.
+ */
+#ifndef XS_XPATH_H
+#define XS_XPATH_H
+
+#include "core/footprint.h"
+#include "core/mask.h"
+#include "core/nodes.h"
+
+typedef enum XsType
+{
+	XS_NODE_SET,
+	XS_BOOLEAN,
+	XS_NUMBER,
+	XS_STRING
+} XsType;
+
+typedef struct XsScalar
+{
+	XsType type;
+	double number; /* 0 or 1 for a boolean */
+	XsBytes string;
+} XsScalar;
+
+/* Where an expression's prefixes and variables come from.  Either function may be NULL. */
+typedef struct XsBindings
+{
+	/* Empty if the prefix is not bound.  The empty prefix is that of unprefixed element names. */
+	XsBytes (*namespace_uri)(const struct XsBindings *bindings, XsBytes prefix);
+	bool (*variable)(const struct XsBindings *bindings, XsBytes name, XsScalar *value);
+} XsBindings;
+
+typedef struct XsXPath XsXPath;
+
+/*
+ * Variables are put in at once, so the result's type is known and evaluation raises no type error.
+ * The text, and the strings that the bindings gave, must outlive the expression.
+ */
+extern XsXPath *xs_xpath_compile(XsBytes text, const XsBindings *bindings);
+extern void xs_xpath_free(XsXPath *xpath);
+
+extern XsType xs_xpath_type(const XsXPath *xpath);
+
+/* A commit that writes none of these bits changes neither the result nor anything inside it. */
+extern XsMask xs_xpath_mask(const XsXPath *xpath);
+
+typedef struct XsAnswer
+{
+	XsType type;
+	XsNodes nodes; /* in document order */
+	XsBuf text;	   /* any other type, as a string */
+	size_t work;   /* about how many entries were looked at */
+} XsAnswer;
+
+/* Evaluates from the root.  footprint may be NULL. */
+extern void xs_xpath_evaluate(const XsXPath *xpath, XsView *view, XsFootprint *footprint,
+							  XsAnswer *answer);
+extern void xs_answer_free(XsAnswer *answer);
+
+#endif
