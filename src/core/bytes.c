@@ -4,6 +4,7 @@
  */
 #include "core/bytes.h"
 
+#define LONGEST_QUOTE 200
 #define FIRST_CHUNK 232
 #define LARGEST_CHUNK 65536
 
@@ -12,6 +13,16 @@ typedef struct XsChunk
 	struct XsChunk *previous;
 	uint8_t data[];
 } XsChunk;
+
+int
+xs_quoted_length(XsBytes text)
+{
+	size_t len = XS_MIN(text.len, LONGEST_QUOTE);
+
+	while (len > 0 && len < text.len && (text.data[len] & 0xC0) == 0x80)
+		len--;
+	return (int) len;
+}
 
 XsBytes
 xs_trim(XsBytes text)

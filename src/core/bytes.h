@@ -26,8 +26,11 @@ typedef struct XsBytes
 #define XS_LITERAL(text) ((XsBytes){(const uint8_t *) (text), sizeof(text) - 1})
 #define XS_EMPTY XS_LITERAL("")
 
-/* The arguments of a "%.*s" that quotes, at most, the start of a string in a message. */
-#define XS_QUOTE(bytes) (int) XS_MIN((bytes).len, (size_t) 200), (const char *) (bytes).data
+/* How much of a string a message quotes: its start, in whole characters of UTF-8. */
+extern int xs_quoted_length(XsBytes text);
+
+/* The arguments of a "%.*s" for that. */
+#define XS_QUOTE(bytes) xs_quoted_length(bytes), (const char *) (bytes).data
 
 static inline XsBytes
 xs_bytes(const void *data, size_t len)

@@ -39,6 +39,7 @@ typedef struct XsInput
 	bool decoded;		/* UTF-8, whatever it declares */
 	const char *what;	/* for messages: "document", "patch" */
 	size_t extra_depth; /* levels of wrapping around a document's own content */
+	XsError malformed;	/* raised if it is not well-formed; zero is XS_BAD_XML */
 } XsInput;
 
 /*

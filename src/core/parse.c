@@ -89,7 +89,7 @@ describe(Parser *parser, XsError error, const char *format, ...)
 	xmlParserCtxtPtr context = parser->context;
 	xmlParserInputPtr place = context && context->inputNr > 0 ? context->inputTab[0] : NULL;
 
-	parser->error = error;
+	parser->error = error == XS_BAD_XML ? parser->input->malformed : error;
 	(void) snprintf(parser->message, sizeof(parser->message), "%s XML %s at line %d, column %d: %s",
 					error == XS_BAD_XML ? "invalid" : "cannot accept", parser->input->what,
 					place ? place->line : 1, place ? place->col : 1, cause);

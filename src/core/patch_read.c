@@ -205,7 +205,7 @@ xs_patch_read(XsBytes xml)
 	int64_t ts = XS_NO_TS;
 
 	xs_content_sink(&collector, &reader.patch->arena);
-	xs_parse(&(XsInput){xml, true, "patch", 2}, &collector.sink, NULL);
+	xs_parse(&(XsInput){xml, true, "patch", 2, XS_BAD_XML}, &collector.sink, NULL);
 
 	const XsContent *root = collector.first;
 

@@ -1,0 +1,266 @@
+/*
+ * document.c
+ *	  The table of documents.
+ */
+#include "postgres.h"
+
+#include "access/tableam.h"
+#include "access/xact.h"
+#include "miscadmin.h"
+#include "storage/lock.h"
+#include "utils/array.h"
+#include "utils/lsyscache.h"
+#include "utils/rel.h"
+#include "utils/timestamp.h"
+
+#include "store/document.h"
+
+enum
+{
+	COLUMN_ID,
+	COLUMN_BORN,
+	COLUMN_OWNER,
+	COLUMN_NAME,
+	COLUMN_READERS,
+	COLUMN_WRITERS,
+	COLUMN_RETENTION,
+	COLUMN_REQUEST_RETENTION
+};
+
+/* SQL's advisory locks have 1 or 2 here, so no user's lock can meet ours. */
+#define CLAIM_SPACE 0x7873
+
+List *
+roles_from_array(Datum datum)
+{
+	ArrayType *array = DatumGetArrayTypeP(datum);
+	List *roles = NIL;
+	Datum *values;
+	bool *nulls;
+	int count;
+
+	deconstruct_array(array, ARR_ELEMTYPE(array), sizeof(Oid), true, TYPALIGN_INT, &values, &nulls,
+					  &count);
+	for (int i = 0; i < count; i++)
+		if (!nulls[i])
+			roles = lappend_oid(roles, DatumGetObjectId(values[i]));
+	return roles;
+}
+
+static List *
+read_roles(TableScan *scan, int column)
+{
+	bool isnull;
+	Datum array = scan_column(scan, column, &isnull);
+
+	return isnull ? NIL : roles_from_array(array);
+}
+
+static Interval *
+read_interval(TableScan *scan, int column)
+{
+	bool isnull;
+	Datum interval = scan_column(scan, column, &isnull);
+
+	return isnull ? NULL
+				  : memcpy(palloc(sizeof(Interval)), DatumGetPointer(interval), sizeof(Interval));
+}
+
+Document *
+document_find(Store *store, Snapshot snapshot, XsBytes name)
+{
+	TableScan *scan = scan_make(store, INDEX_DOCUMENT_NAME, snapshot);
+	Document *document = NULL;
+	bool isnull;
+
+	scan_where_text(scan, 0, name);
+	scan_start(scan);
+	if (scan_next(scan, ForwardScanDirection))
+	{
+		document = palloc(sizeof(Document));
+		*document = (Document){
+			.store = store,
+			.tid = *scan_tid(scan),
+			.id = scan_int8(scan, COLUMN_ID),
+			.born = scan_int8(scan, COLUMN_BORN),
+			.owner = DatumGetObjectId(scan_column(scan, COLUMN_OWNER, &isnull)),
+			.name = name,
+			.readers = read_roles(scan, COLUMN_READERS),
+			.writers = read_roles(scan, COLUMN_WRITERS),
+			.retention = read_interval(scan, COLUMN_RETENTION),
+			.request_retention = read_interval(scan, COLUMN_REQUEST_RETENTION),
+		};
+	}
+	scan_stop(scan);
+	return document;
+}
+
+XsKeys
+document_names(Store *store, Snapshot snapshot)
+{
+	TableScan *scan = scan_make(store, INDEX_DOCUMENT_NAME, snapshot);
+	XsKeys names = {0};
+
+	for (scan_start(scan); scan_next(scan, ForwardScanDirection);)
+		xs_keys_add(&names, scan_bytes(scan, COLUMN_NAME));
+	scan_stop(scan);
+	return names;
+}
+
+void
+document_outdated(const Document *document)
+{
+	ereport(ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
+			errmsg("document \"%.*s\" has changed since this transaction's snapshot",
+				   XS_QUOTE(document->name)),
+			errhint("Retry the transaction."));
+}
+
+bool
+document_lock(const Document *document, Snapshot snapshot, LockTupleMode mode)
+{
+	Relation table = store_table(document->store, TABLE_DOCUMENT, true);
+	TupleTableSlot *slot = table_slot_create(table, NULL);
+	ItemPointerData tid = document->tid;
+	TM_FailureData failure;
+
+	/* A pin held while waiting would keep the lock's holder from pruning those pages. */
+	store_stop_scans(document->store);
+
+	TM_Result result = table_tuple_lock(table, &tid, snapshot, slot, GetCurrentCommandId(true),
+										mode, LockWaitBlock, 0, &failure);
+
+	ExecDropSingleTupleTableSlot(slot);
+	if (result != TM_Ok && IsolationUsesXactSnapshot())
+		document_outdated(document);
+	return result == TM_Ok;
+}
+
+static void
+write_roles(const Document *document, Row *row, int column, const List *roles)
+{
+	TupleDesc columns = RelationGetDescr(store_table(document->store, TABLE_DOCUMENT, true));
+	Datum *values = palloc(list_length(roles) * sizeof(Datum));
+
+	for (int i = 0; i < list_length(roles); i++)
+		values[i] = ObjectIdGetDatum(list_nth_oid(roles, i));
+	row->nulls[column] = roles == NIL;
+	row->values[column] = PointerGetDatum(
+		construct_array(values, list_length(roles), TupleDescAttr(columns, COLUMN_OWNER)->atttypid,
+						sizeof(Oid), true, TYPALIGN_INT));
+}
+
+static Row
+make_row(const Document *document)
+{
+	Row row = {{
+				   [COLUMN_ID] = Int64GetDatum(document->id),
+				   [COLUMN_BORN] = Int64GetDatum(document->born),
+				   [COLUMN_OWNER] = ObjectIdGetDatum(document->owner),
+				   [COLUMN_NAME] = bytes_datum(document->name),
+				   [COLUMN_RETENTION] = PointerGetDatum(document->retention),
+				   [COLUMN_REQUEST_RETENTION] = PointerGetDatum(document->request_retention),
+			   },
+			   {
+				   [COLUMN_RETENTION] = document->retention == NULL,
+				   [COLUMN_REQUEST_RETENTION] = document->request_retention == NULL,
+			   }};
+
+	write_roles(document, &row, COLUMN_READERS, document->readers);
+	write_roles(document, &row, COLUMN_WRITERS, document->writers);
+	return row;
+}
+
+Document *
+document_create(Store *store, XsBytes name, Oid owner, int64 born)
+{
+	uint64 claim = xs_hash(name, 0);
+	TableScan *scan = scan_make(store, INDEX_DOCUMENT_NAME, NULL);
+
+	if (name.len == 0)
+		ereport(ERROR, errcode(ERRCODE_INVALID_NAME), errmsg("document name must not be empty"));
+	if (name.len > MAX_DOCUMENT_NAME)
+		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+				errmsg("document name exceeds the limit of %d bytes", MAX_DOCUMENT_NAME));
+	claim_acquire(claim);
+	scan_where_text(scan, 0, name);
+	scan_await_writers(scan);
+
+	Document *document = document_find(store, store_latest_snapshot(store), name);
+
+	if (document)
+	{
+		if (IsolationUsesXactSnapshot())
+			document_outdated(document);
+		document = NULL;
+	}
+	else
+	{
+		document = palloc(sizeof(Document));
+		*document = (Document){store, .id = store_next_document_id(store), born, owner, name};
+
+		Row row = make_row(document);
+
+		table_add(store, TABLE_DOCUMENT, &row);
+	}
+	claim_release(claim);
+	return document;
+}
+
+void
+document_update(Document *document)
+{
+	Row row = make_row(document);
+
+	table_change(document->store, TABLE_DOCUMENT, &document->tid, &row);
+}
+
+void
+document_delete(Document *document)
+{
+	Store *store = document->store;
+	Snapshot latest = store_latest_snapshot(store);
+	static const struct
+	{
+		IndexId index;
+		TableId table;
+	} owned[] = {{INDEX_RUN, TABLE_RUN},
+				 {INDEX_VERSION, TABLE_VERSION},
+				 {INDEX_UNDO, TABLE_UNDO},
+				 {INDEX_REQUEST, TABLE_REQUEST}};
+
+	for (size_t i = 0; i < lengthof(owned); i++)
+	{
+		TableScan *scan = scan_document(store, owned[i].index, latest, document->id);
+
+		while (scan_next(scan, ForwardScanDirection))
+			table_remove(store, owned[i].table, scan_tid(scan));
+		scan_stop(scan);
+	}
+	table_remove(store, TABLE_DOCUMENT, &document->tid);
+}
+
+static LOCKTAG
+claim_tag(uint64 claim)
+{
+	LOCKTAG tag;
+
+	SET_LOCKTAG_ADVISORY(tag, MyDatabaseId, (uint32) (claim >> 32), (uint32) claim, CLAIM_SPACE);
+	return tag;
+}
+
+void
+claim_acquire(uint64 claim)
+{
+	LOCKTAG tag = claim_tag(claim);
+
+	(void) LockAcquire(&tag, ExclusiveLock, false, false);
+}
+
+void
+claim_release(uint64 claim)
+{
+	LOCKTAG tag = claim_tag(claim);
+
+	LockRelease(&tag, ExclusiveLock, false);
+}

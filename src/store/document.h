@@ -1,0 +1,63 @@
+/*
+ * document.h
+ *	  The row that names a document.  Its lock is the document's lock.
+ */
+#ifndef STORE_DOCUMENT_H
+#define STORE_DOCUMENT_H
+
+#include "datatype/timestamp.h"
+#include "nodes/lockoptions.h"
+#include "nodes/pg_list.h"
+
+#include "core/keys.h"
+#include "store/table.h"
+
+#define MAX_DOCUMENT_NAME 1024
+
+typedef struct Document
+{
+	Store *store;
+	ItemPointerData tid;
+	int64 id;
+	int64 born;
+	Oid owner;
+	XsBytes name;
+	List *readers; /* of OIDs */
+	List *writers;
+	Interval *retention; /* NULL: as the setting says */
+	Interval *request_retention;
+} Document;
+
+/* NULL if the snapshot shows none. */
+extern Document *document_find(Store *store, Snapshot snapshot, XsBytes name);
+
+/* The documents' names, in order. */
+extern XsKeys document_names(Store *store, Snapshot snapshot);
+
+/*
+ * Locks the row until the transaction ends.  If another transaction has changed or deleted it since
+ * the snapshot, this returns false under READ COMMITTED, and the caller starts again; at the other
+ * levels it raises a serialization failure.
+ */
+extern bool document_lock(const Document *document, Snapshot snapshot, LockTupleMode mode);
+
+/* Makes the row, or returns NULL if by now there is one; the rest is as for document_lock(). */
+extern Document *document_create(Store *store, XsBytes name, Oid owner, int64 born);
+
+/* These two need the lock.  Deleting takes all of the document's rows. */
+extern void document_update(Document *document);
+extern void document_delete(Document *document);
+
+extern void document_outdated(const Document *document) __attribute__((noreturn));
+
+/*
+ * A lock on any value, for the time between looking for a row and adding it.  Unlike a lock that is
+ * held to the end of the transaction, it cannot fill the server's lock table.
+ */
+extern void claim_acquire(uint64 claim);
+extern void claim_release(uint64 claim);
+
+/* The roles in an array of xmlsync.role. */
+extern List *roles_from_array(Datum array);
+
+#endif

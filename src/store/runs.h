@@ -1,0 +1,37 @@
+/*
+ * runs.h
+ *	  The table of runs, which holds the newest version of each document.
+ */
+#ifndef STORE_RUNS_H
+#define STORE_RUNS_H
+
+#include "core/event.h"
+#include "store/document.h"
+
+enum
+{
+	RUN_DOCUMENT,
+	RUN_FENCE,
+	RUN_LOW,
+	RUN_ENTRIES
+};
+
+extern XsView *runs_view(const Document *document, Snapshot snapshot);
+
+/* An XsRunSink that adds a row to the Document in arg. */
+extern void runs_add(void *arg, XsBytes low, XsBytes fence, XsBytes run);
+
+/* Saves a draft of the newest version.  The caller holds the document's lock. */
+extern void runs_save(Document *document, XsView *draft);
+
+/* load.c: writes the runs of a new document, and returns how many nodes it has. */
+extern int64 runs_load(Document *document, const XsInput *input);
+
+/* spool.c: parses a document into a view that has no index, and uses the draft's dictionary. */
+typedef struct Spool Spool;
+
+extern Spool *spool_parse(const XsInput *input, XsView *draft);
+extern XsView *spool_view(Spool *spool);
+extern void spool_close(Spool *spool);
+
+#endif

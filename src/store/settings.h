@@ -1,0 +1,20 @@
+/*
+ * settings.h
+ *	  The xmlsync.* configuration parameters.
+ */
+#ifndef STORE_SETTINGS_H
+#define STORE_SETTINGS_H
+
+#include "datatype/timestamp.h"
+
+extern bool settings_optimize;
+
+extern void settings_define(void);
+
+/* The time before which things are old enough to forget.  A NULL interval means the setting. */
+extern TimestampTz settings_history_cutoff(const Interval *keep);
+extern TimestampTz settings_request_cutoff(const Interval *keep);
+
+extern void settings_check_retention(const Interval *keep);
+
+#endif

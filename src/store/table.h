@@ -1,0 +1,114 @@
+/*
+ * table.h
+ *	  Direct access to the extension's tables, for the length of one function call.
+ *
+ * No SQL is run, so nothing depends on the caller's search_path and no privilege on the tables is
+ * needed; access.h decides what a role may do.  Columns must match src/schema/20-tables.sql.
+ */
+#ifndef STORE_TABLE_H
+#define STORE_TABLE_H
+
+#include "access/genam.h"
+#include "access/stratnum.h"
+#include "catalog/indexing.h"
+#include "executor/tuptable.h"
+#include "utils/snapshot.h"
+
+#if PG_VERSION_NUM >= 160000
+#include "varatt.h"
+#endif
+
+#include "core/bytes.h"
+
+typedef enum TableId
+{
+	TABLE_DOCUMENT,
+	TABLE_RUN,
+	TABLE_VERSION,
+	TABLE_UNDO,
+	TABLE_REQUEST,
+	TABLE_COUNT
+} TableId;
+
+typedef enum IndexId
+{
+	INDEX_DOCUMENT_NAME, /* name */
+	INDEX_RUN,			 /* document, fence */
+	INDEX_VERSION,		 /* document, ts */
+	INDEX_UNDO,			 /* document, key, ts */
+	INDEX_REQUEST,		 /* document, author, id */
+	INDEX_REQUEST_AGE,	 /* document, decided_at */
+	INDEX_COUNT
+} IndexId;
+
+typedef struct Store Store;
+
+/* store_close() ends all scans, and makes the writes visible to the rest of the transaction. */
+extern Store *store_open(void);
+extern void store_close(Store *store);
+
+/* These snapshots last until store_close(). */
+extern Snapshot store_statement_snapshot(Store *store);
+extern Snapshot store_transaction_snapshot(Store *store);
+extern Snapshot store_latest_snapshot(Store *store);
+
+extern Relation store_table(Store *store, TableId table, bool writing);
+extern int64 store_next_document_id(Store *store);
+
+/* A row to write.  Columns count from 0; all zeroes has no nulls. */
+#define MAX_COLUMNS 16
+
+typedef struct Row
+{
+	Datum values[MAX_COLUMNS];
+	bool nulls[MAX_COLUMNS];
+} Row;
+
+/* The caller must hold a lock that keeps others from changing the row. */
+extern void table_add(Store *store, TableId table, Row *row);
+extern void table_change(Store *store, TableId table, ItemPointer tid, Row *row);
+extern void table_remove(Store *store, TableId table, ItemPointer tid);
+
+/* A scan of an index.  Give it conditions in the order of the index's columns, then start it. */
+#define MAX_CONDITIONS 3
+
+typedef struct TableScan TableScan;
+
+extern TableScan *scan_make(Store *store, IndexId index, Snapshot snapshot);
+extern void scan_where_int8(TableScan *scan, int column, StrategyNumber strategy, int64 value);
+extern void scan_where_bytes(TableScan *scan, int column, StrategyNumber strategy, XsBytes value);
+extern void scan_where_text(TableScan *scan, int column, XsBytes value);
+extern void scan_where_oid(TableScan *scan, int column, Oid value);
+extern void scan_start(TableScan *scan);
+extern bool scan_next(TableScan *scan, ScanDirection direction);
+
+/* Moves by index entries, live or not.  scan_fetch() tells whether the current has a visible row.
+ */
+extern void scan_start_entries(TableScan *scan);
+extern bool scan_next_entry(TableScan *scan);
+extern Datum scan_entry_column(TableScan *scan, int column);
+extern bool scan_fetch(TableScan *scan);
+
+/* Of the current row.  Bytes last until the scan moves; a null gives no data. */
+extern Datum scan_column(TableScan *scan, int column, bool *isnull);
+extern int64 scan_int8(TableScan *scan, int column);
+extern XsBytes scan_bytes(TableScan *scan, int column);
+extern XsBytes scan_bytes_copy(TableScan *scan, int column);
+extern ItemPointer scan_tid(TableScan *scan);
+
+/* Lets go of the scan's buffers.  It may be started again. */
+extern void scan_stop(TableScan *scan);
+extern bool scan_is_open(const TableScan *scan);
+extern void store_stop_scans(Store *store);
+
+/* A new scan of all rows of a document, in an index that starts with it. */
+extern TableScan *scan_document(Store *store, IndexId index, Snapshot snapshot, int64 document);
+
+/* Waits for any other transaction that has added a row which the conditions select. */
+extern void scan_await_writers(TableScan *scan);
+
+/* A text, bytea or xml value from bytes, and the other way. */
+extern Datum bytes_datum(XsBytes bytes);
+extern XsBytes datum_bytes(Datum datum);
+
+#endif

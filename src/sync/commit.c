@@ -1,0 +1,255 @@
+/*
+ * commit.c
+ *	  commit_request and commit_status.  doc/design.md gives the protocol and its reasons.
+ *
+ * Reads are validated without a lock, and a request that fails there is refused at once.  The
+ *others take the document's lock, validate what has committed meanwhile, and apply their writes.
+ */
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "miscadmin.h"
+
+#include "sync/access.h"
+#include "sync/call.h"
+#include "sync/entries.h"
+#include "sync/request.h"
+
+enum
+{
+	RESULT_COMMITTED,
+	RESULT_TS,
+	RESULT_DIFF,
+	RESULT_STALE,
+	RESULT_REASON,
+	RESULT_APPLIED,
+	RESULT_COLUMNS
+};
+
+typedef struct Request
+{
+	FunctionCallInfo fcinfo;
+	Document *document;
+	XsBytes id;		/* no data if it has none */
+	XsPatch *patch; /* NULL if it only reads */
+	Entries reads;
+	Entries cached;
+	Outcome outcome;
+	Datum fragment; /* 0 if its history is gone */
+} Request;
+
+static XsBytes
+json_text(JsonbContainer *container)
+{
+	return container ? xs_cstring(JsonbToCString(NULL, container, 0)) : XS_EMPTY;
+}
+
+static void
+read_arguments(Request *request)
+{
+	FunctionCallInfo fcinfo = request->fcinfo;
+	XsBytes writes = call_optional_bytes(fcinfo, 1);
+	Jsonb *reads = DatumGetJsonbP(call_argument(fcinfo, 2, "reads"));
+	Bindings bindings = bindings_read(fcinfo, 4, -1);
+
+	request->patch = writes.data ? xs_patch_read(writes) : NULL;
+	request->reads = entries_read(reads, "reads", &bindings);
+	request->cached =
+		entries_read(PG_ARGISNULL(5) ? NULL : PG_GETARG_JSONB_P(5), "cached", &bindings);
+	if (request->id.data)
+	{
+		XsBytes parts[] = {writes, json_text(&reads->root), json_text(bindings.namespaces)};
+
+		request->outcome.digest = request_digest(parts, lengthof(parts));
+	}
+}
+
+/* Takes the client's copy to a version.  Both lists have been checked against it. */
+static void
+write_fragment(Request *request, XsHistory *history)
+{
+	XsFragment fragment = {history, .added = request->outcome.added};
+
+	request->fragment = entries_fragment(&fragment, &request->reads, &request->cached);
+}
+
+/* For a verdict that leaves the document as the reads were last checked against it. */
+static void
+conclude(Request *request, XsHistory *history, XsVerdict verdict)
+{
+	request->outcome.verdict = verdict;
+	request->outcome.ts = history->ts;
+	request->outcome.stale = entries_stale(&request->reads);
+	entries_check(&request->cached, history);
+	write_fragment(request, history);
+}
+
+static void
+replay(Request *request, const Outcome *recorded)
+{
+	Document *document = request->document;
+
+	if (!xs_equal(recorded->digest, request->outcome.digest))
+		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("request id \"%.*s\" was used for another request", XS_QUOTE(request->id)),
+				errdetail("A request that is sent again must have the same writes and reads."));
+	request->outcome = *recorded;
+
+	/* The snapshot is from after the verdict, unless it is the whole transaction's. */
+	Timeline *timeline = timeline_open(document, store_transaction_snapshot(document->store));
+
+	if (timeline->newest.ts < recorded->ts)
+		document_outdated(document);
+	if (!timeline_rewind(timeline, recorded->ts, true))
+		return;
+	entries_check(&request->reads, &timeline->history);
+	entries_check(&request->cached, &timeline->history);
+	write_fragment(request, &timeline->history);
+}
+
+static void
+apply(Request *request, Timeline *timeline)
+{
+	Document *document = request->document;
+	XsHistory *history = &timeline->history;
+	XsView *draft = xs_draft_make(history->view);
+	int64 ts = version_next_ts(document, &timeline->newest);
+	XsBuf added = {0};
+	XsChanges changes = {0};
+	XsVerdict verdict = xs_patch_apply(request->patch, history, draft, ts - document->born, &added);
+
+	if (verdict == XS_COMMITTED)
+		version_commit(document, &timeline->newest, draft, ts, request->id, &changes);
+	if (changes.count)
+	{
+		Datum none_stale = entries_stale(&request->reads);
+
+		/* Until the command counter moves on, the timeline still shows the version before. */
+		entries_rebase(&request->reads, history);
+		history = xs_history_extend(history, draft, &changes, ts);
+		entries_check(&request->reads, history);
+		request->outcome.added = xs_buf_bytes(&added);
+		conclude(request, history, verdict);
+		request->outcome.stale = none_stale;
+	}
+	else
+		conclude(request, history, verdict);
+}
+
+/* Returns false if the document's row changed while it waited for the lock. */
+static bool
+decide(Request *request, Snapshot snapshot)
+{
+	Document *document = request->document;
+	Timeline *timeline = timeline_open(document, snapshot);
+	XsVerdict verdict = entries_check(&request->reads, &timeline->history);
+
+	if (verdict != XS_COMMITTED)
+	{
+		timeline_require_current(timeline);
+		conclude(request, &timeline->history, verdict);
+
+		/* This lock only keeps the document from being dropped under the verdict's row. */
+		return !request->id.data || document_lock(document, snapshot, LockTupleKeyShare);
+	}
+
+	/* What is done now is not done under the lock. */
+	entries_check(&request->cached, &timeline->history);
+	entries_rebase(&request->cached, &timeline->history);
+	if (!document_lock(document, snapshot,
+					   request->patch ? LockTupleNoKeyExclusive : LockTupleShare))
+		return false;
+
+	Timeline *current = timeline_refresh(timeline);
+
+	if (current != timeline)
+	{
+		entries_rebase(&request->reads, &timeline->history);
+		verdict = entries_check(&request->reads, &current->history);
+	}
+	if (verdict == XS_COMMITTED && request->patch)
+		apply(request, current);
+	else
+		conclude(request, &current->history, verdict);
+	return true;
+}
+
+static bool
+attempt(Request *request, Store *store, XsBytes name)
+{
+	Snapshot snapshot = store_transaction_snapshot(store);
+	Document *document = request->document = access_document(store, snapshot, name, ACCESS_WRITE);
+	Outcome recorded;
+	bool done = true;
+
+	read_arguments(request);
+	if (!request->id.data)
+		return decide(request, snapshot);
+	if (request_claim(document, request->id, &recorded))
+		replay(request, &recorded);
+	else if ((done = decide(request, snapshot)))
+		request_record(document, request->id, &request->outcome);
+	request_release(document, request->id);
+	return done;
+}
+
+SQL_FUNCTION(xmlsync_commit_request)
+{
+	XsBytes name = call_bytes(fcinfo, 0, "document");
+	XsBytes id = call_optional_bytes(fcinfo, 3);
+	Request request;
+
+	/* A read-only transaction may validate, but a standby cannot take the lock. */
+	if (!PG_ARGISNULL(1) || id.data)
+		call_require_writable("commit_request()");
+	PreventCommandDuringRecovery("commit_request()");
+	call_begin_rows(fcinfo, RESULT_COLUMNS);
+
+	Store *store = store_open();
+
+	do
+		request = (Request){.fcinfo = fcinfo, .id = id};
+	while (!attempt(&request, store, name));
+	store_close(store);
+
+	bool committed = request.outcome.verdict == XS_COMMITTED;
+	Row row = {
+		{
+			[RESULT_COMMITTED] = BoolGetDatum(committed),
+			[RESULT_TS] = Int64GetDatum(request.outcome.ts),
+			[RESULT_DIFF] = request.fragment,
+			[RESULT_STALE] = request.outcome.stale,
+			[RESULT_APPLIED] = request.fragment,
+		},
+		{
+			[RESULT_DIFF] = committed || !request.fragment,
+			[RESULT_APPLIED] = !committed || !request.fragment,
+		},
+	};
+
+	request_set_reason(&row, RESULT_REASON, request.outcome.verdict);
+	call_add_row(fcinfo, &row);
+	return (Datum) 0;
+}
+
+SQL_FUNCTION(xmlsync_commit_status)
+{
+	Store *store = store_open();
+	XsBytes id = call_bytes(fcinfo, 1, "request_id");
+	Document *document = access_document(store, store_transaction_snapshot(store),
+										 call_bytes(fcinfo, 0, "document"), ACCESS_READ);
+	Outcome outcome;
+
+	call_begin_rows(fcinfo, 3);
+	if (request_claim(document, id, &outcome))
+	{
+		Row row = {
+			.values = {BoolGetDatum(outcome.verdict == XS_COMMITTED), Int64GetDatum(outcome.ts)}};
+
+		request_set_reason(&row, 2, outcome.verdict);
+		call_add_row(fcinfo, &row);
+	}
+	request_release(document, id);
+	store_close(store);
+	return (Datum) 0;
+}

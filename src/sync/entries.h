@@ -1,0 +1,61 @@
+/*
+ * entries.h
+ *	  The JSON arguments: namespaces, variables, and the lists "reads" and "cached".
+ */
+#ifndef SYNC_ENTRIES_H
+#define SYNC_ENTRIES_H
+
+#include "fmgr.h"
+#include "utils/jsonb.h"
+
+#include "core/fragment.h"
+#include "core/map.h"
+#include "core/patch.h"
+
+typedef struct Bindings
+{
+	XsBindings bindings;
+	JsonbContainer *namespaces; /* NULL if empty */
+	JsonbContainer *variables;
+} Bindings;
+
+typedef struct Entry
+{
+	XsHeld held;
+	XsBytes text;
+	Bindings bindings;
+} Entry;
+
+typedef struct Entries
+{
+	Entry *items;
+	size_t count;
+	XsMap by_query; /* made on first use */
+} Entries;
+
+/* From a call's arguments, by number; -1 where it has no such argument. */
+extern Bindings bindings_read(FunctionCallInfo fcinfo, int namespaces, int variables);
+
+/* A query that the client holds nothing of. */
+extern Entry entry_for_query(XsBytes text, const Bindings *bindings);
+
+/* name is "reads" or "cached".  An entry without bindings of its own has the call's. */
+extern Entries entries_read(Jsonb *array, const char *name, const Bindings *bindings);
+
+/* What a commit with these reads would get: XS_EXPIRED, XS_CONFLICT or XS_COMMITTED. */
+extern XsVerdict entries_check(Entries *entries, XsHistory *history);
+
+/* After a check, makes those that are not stale entries that were read at that version. */
+extern void entries_rebase(Entries *entries, const XsHistory *history);
+
+/* The first that is the same query as entry, or NULL. */
+extern Entry *entries_find(Entries *entries, const Entry *entry);
+
+/* The positions of the checked entries that are stale, or needed, as an int[]. */
+extern Datum entries_stale(const Entries *entries);
+extern Datum entries_needed(const Entries *entries);
+
+/* Writes a fragment for two lists, either of which may be NULL, as an xml value. */
+extern Datum entries_fragment(XsFragment *fragment, Entries *reads, Entries *cached);
+
+#endif

@@ -1,0 +1,42 @@
+/*
+ * request.h
+ *	  Request ids: one verdict for each, however often the request is sent.
+ */
+#ifndef SYNC_REQUEST_H
+#define SYNC_REQUEST_H
+
+#include "core/patch.h"
+#include "store/document.h"
+
+#define MAX_REQUEST_ID 256
+
+typedef struct Outcome
+{
+	XsVerdict verdict;
+	int64 ts;
+	Datum stale;
+	XsBytes added;
+	XsBytes digest; /* of the writes and reads */
+} Outcome;
+
+/* The "reason" column of a result. */
+extern void request_set_reason(Row *row, int column, XsVerdict verdict);
+
+extern XsBytes request_digest(const XsBytes *parts, size_t count);
+
+/*
+ * Waits until no other session is running this request of the current user, and keeps them out
+ * until request_release().  Returns whether there is a verdict, which the caller's snapshot may not
+ * show.
+ */
+extern bool request_claim(const Document *document, XsBytes id, Outcome *outcome);
+extern void request_release(const Document *document, XsBytes id);
+
+/* The caller holds the claim, and at least a key-share lock on the document. */
+extern void request_record(Document *document, XsBytes id, const Outcome *outcome);
+
+/* Forgets at most so many verdicts that are past their retention, under the same lock. */
+extern void request_prune(Document *document, int64 most);
+extern bool request_any_prunable(Document *document);
+
+#endif
