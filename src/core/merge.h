@@ -1,0 +1,58 @@
+/*
+ * merge.h
+ *	  The client's side of doc/fragments.md: a partial copy, and merging a fragment into it.
+ */
+#ifndef XS_MERGE_H
+#define XS_MERGE_H
+
+#include "core/keys.h"
+#include "core/xpath/xpath.h"
+
+/* The answer of one query.  All zeroes is an empty set of nodes. */
+typedef struct XsCopyEntry
+{
+	XsType type;
+	XsKeys nodes; /* in document order */
+	XsBuf text;	  /* any other type, as a string */
+} XsCopyEntry;
+
+/* The entries of one list of a request, in its order.  One entry may be in two lists. */
+typedef struct XsCopyList
+{
+	XsCopyEntry **items;
+	size_t count;
+} XsCopyList;
+
+/* What a request listed, which must be every entry of the copy. */
+typedef struct XsListed
+{
+	XsCopyList cached;
+	XsCopyList reads;
+	XsCopyEntry *query; /* or NULL */
+} XsListed;
+
+typedef struct XsCopy
+{
+	XsView *view; /* has no value index, so it must not optimize */
+	int64_t born; /* names the root; 0 before the first merge */
+	int64_t ts;	  /* of every entry */
+} XsCopy;
+
+/*
+ * A damaged fragment raises XS_BAD_FRAGMENT, and one of another format XS_UNSUPPORTED.  After any
+ * error the copy and its entries are of no use, so merge into a draft and save that afterwards.
+ *
+ * added, if given, receives the added nodes in the form that xs_patch_apply() gives them.
+ */
+extern void xs_merge(XsCopy *copy, const XsListed *listed, XsBytes fragment, XsBuf *added);
+
+/* Deletes the nodes that none of these entries needs.  This is how an entry is evicted. */
+extern void xs_sweep(XsCopy *copy, const XsListed *listed);
+
+/* merge_put.c: merges the content of a <put> under a node of the view. */
+struct XsContent;
+extern void xs_merge_put(XsView *view, XsBytes parent, const struct XsContent *content);
+
+extern void xs_bad_fragment(const char *problem, XsBytes text) __attribute__((noreturn));
+
+#endif
