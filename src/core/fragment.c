@@ -20,7 +20,9 @@ typedef struct Writer
 	XsKeys held;
 	XsKeys changed; /* in the overlap, and there now */
 	XsKeys removed;
-	XsPast *past; /* of the entry at hand */
+	XsPast *past;	  /* of the entry at hand */
+	size_t outer_len; /* of the key of its node at hand */
+	XsBytes compared; /* the last wanted node inside that */
 	XsPut put;
 } Writer;
 
@@ -92,6 +94,34 @@ compare_subtree(void *arg, XsBytes key)
 	return xs_history_differences(writer->history, writer->past, key, note_difference, writer);
 }
 
+/* The elements between a held node and a wanted one inside it may be new, or declare otherwise. */
+static bool
+compare_inner(void *arg, XsBytes key)
+{
+	Writer *writer = arg;
+	XsView *then = writer->past->view(writer->past);
+	size_t seen = xs_common(key, writer->compared);
+
+	for (size_t end = writer->outer_len; end < key.len; end = xs_key_step(key, end))
+	{
+		XsBytes up = xs_head(key, end);
+		XsCursor old;
+		XsEntry new;
+
+		if (end <= seen)
+			continue;
+
+		bool same = xs_cursor_open(&old, then, up) &&
+					xs_view_get(writer->history->view, up, &new) && xs_entry_same(&old.entry, &new);
+
+		xs_cursor_close(&old);
+		if (!same)
+			note_difference(writer, up);
+	}
+	writer->compared = key;
+	return compare_subtree(writer, key);
+}
+
 static void
 find_changes(Writer *writer, const XsHeld *entry)
 {
@@ -107,8 +137,10 @@ find_changes(Writer *writer, const XsHeld *entry)
 		if (outer.len && xs_starts_with(nodes->items[i].key, outer))
 			continue;
 		outer = nodes->items[i].key;
+		writer->outer_len = outer.len;
+		writer->compared = XS_EMPTY;
 		if (!xs_keys_cover(&writer->wanted, outer))
-			xs_keys_visit(&writer->wanted, outer, compare_subtree, writer);
+			xs_keys_visit(&writer->wanted, outer, compare_inner, writer);
 		else if (nodes->items[i].kind != XS_NAMESPACE)
 			compare_subtree(writer, outer);
 		else if (!xs_view_node(writer->history->view, xs_key_parent(outer), &element))
