@@ -14,7 +14,7 @@
 #include <stdio.h>
 
 #include "core/event.h"
-#include "core/scope.h"
+#include "core/serialize.h"
 
 #if LIBXML_VERSION >= 21200
 typedef const xmlError *LibxmlError;
@@ -60,6 +60,17 @@ typedef struct Call
 	int attribute_count;
 	int defaulted;
 } Call;
+
+typedef struct Attlist
+{
+	Call call;
+	const char *element;
+	const char *name;
+	int type;
+	int use;
+	const xmlChar *default_value;
+	xmlEnumerationPtr choices;
+} Attlist;
 
 static Parser *
 parser_of(void *context)
@@ -321,22 +332,79 @@ on_entity_declaration(void *context, const xmlChar *name, int type, const xmlCha
 	parser_of(context)->just_declared = internal ? name : NULL;
 }
 
+/* Leaves the declaration's text in parser->declarations. */
 static void
-add_id(void *arg)
+write_attlist(void *arg)
 {
-	Call *call = arg;
+	static const char *const types[] = {
+		[XML_ATTRIBUTE_CDATA] = " CDATA",	  [XML_ATTRIBUTE_ID] = " ID",
+		[XML_ATTRIBUTE_IDREF] = " IDREF",	  [XML_ATTRIBUTE_IDREFS] = " IDREFS",
+		[XML_ATTRIBUTE_ENTITY] = " ENTITY",	  [XML_ATTRIBUTE_ENTITIES] = " ENTITIES",
+		[XML_ATTRIBUTE_NMTOKEN] = " NMTOKEN", [XML_ATTRIBUTE_NMTOKENS] = " NMTOKENS",
+		[XML_ATTRIBUTE_ENUMERATION] = "",	  [XML_ATTRIBUTE_NOTATION] = " NOTATION"};
+	static const char *const uses[] = {[XML_ATTRIBUTE_NONE] = "",
+									   [XML_ATTRIBUTE_REQUIRED] = " #REQUIRED",
+									   [XML_ATTRIBUTE_IMPLIED] = " #IMPLIED",
+									   [XML_ATTRIBUTE_FIXED] = " #FIXED"};
+	Attlist *attlist = arg;
+	Parser *parser = attlist->call.parser;
+	XsBuf *out = &parser->declarations;
 
-	xs_declaration_add(&call->parser->ids, call->name.local, call->value);
+	if (attlist->type == XML_ATTRIBUTE_ID)
+		xs_declaration_add(&parser->ids, xs_cstring(attlist->element), xs_cstring(attlist->name));
+	xs_buf_set(out, XS_LITERAL("<!ATTLIST "));
+	xs_buf_text(out, attlist->element);
+	xs_buf_byte(out, ' ');
+	xs_buf_text(out, attlist->name);
+	xs_buf_text(out, types[attlist->type]);
+	for (xmlEnumerationPtr choice = attlist->choices; choice; choice = choice->next)
+	{
+		xs_buf_text(out, choice == attlist->choices ? " (" : " | ");
+		xs_buf_add(out, xs_cstring(choice->name));
+		xs_buf_text(out, choice->next ? "" : ")");
+	}
+	xs_buf_text(out, uses[attlist->use]);
+	if (attlist->default_value)
+	{
+		xs_buf_text(out, " \"");
+		xs_escape_attribute(out, xs_cstring(attlist->default_value));
+		xs_buf_byte(out, '"');
+	}
+	xs_buf_text(out, ">\n");
 }
 
+/*
+ * libxml2 would write a default without escaping it, or leave it out if it does not suit its type,
+ * and the DOCTYPE could not be read again.  So our own text takes the declaration's place.
+ */
 static void
 on_attribute_declaration(void *context, const xmlChar *element, const xmlChar *name, int type,
 						 int use, const xmlChar *default_value, xmlEnumerationPtr choices)
 {
-	xmlSAX2AttributeDecl(context, element, name, type, use, default_value, choices);
-	if (type == XML_ATTRIBUTE_ID)
-		guarded(context, add_id,
-				&(Call){.name.local = xs_cstring(element), .value = xs_cstring(name)});
+	Attlist attlist = {
+		{0}, (const char *) element, (const char *) name, type, use, default_value, choices};
+	Parser *parser = parser_of(context);
+	xmlDocPtr document = ((xmlParserCtxtPtr) context)->myDoc;
+
+	guarded(context, write_attlist, &attlist.call);
+	xmlSAX2AttributeDecl(context, element, name, type, use, NULL, choices);
+
+	xmlNodePtr own = document && document->intSubset ? document->intSubset->last : NULL;
+
+	/* A second declaration of one attribute adds no node. */
+	if (failed(parser) || own == NULL || own->type != XML_ATTRIBUTE_DECL)
+		return;
+
+	xmlNodePtr text =
+		xmlNewDocTextLen(document, parser->declarations.data, (int) parser->declarations.len);
+
+	if (text == NULL)
+	{
+		describe(parser, XS_LIMIT, "out of memory for the DOCTYPE");
+		return;
+	}
+	text->name = xmlStringTextNoenc;
+	xmlReplaceNode(own, text);
 }
 
 static void
