@@ -11,6 +11,8 @@
 
 #include "core/serialize.h"
 
+#define REHEARSED_OPERATIONS 8
+
 typedef struct Shadow
 {
 	int64_t ts;
@@ -227,4 +229,25 @@ xs_patch_apply(const XsPatch *patch, XsHistory *history, XsView *draft, int64_t 
 	if (problem)
 		xs_operation_error(failed, "%s", problem);
 	return verdict;
+}
+
+/* Only values are written: removing an element may take long, and would then be done twice. */
+void
+xs_patch_rehearse(const XsPatch *patch, XsHistory *history)
+{
+	Patching patching = {.history = history, .draft = xs_draft_make(history->view)};
+	bool small = true;
+
+	for (size_t i = 0; small && i < XS_MIN(patch->operations.count, REHEARSED_OPERATIONS); i++)
+	{
+		const XsOperation *operation = &patch->operations.items[i];
+		XsAnswer targets;
+
+		find_targets(&patching, operation, patching.draft, &targets);
+		small = targets.nodes.count == 1;
+		if (small &&
+			(targets.nodes.items[0].kind == XS_TEXT || targets.nodes.items[0].kind == XS_ATTRIBUTE))
+			xs_operation_apply(operation, &targets.nodes, patching.draft, 1, NULL);
+		xs_answer_free(&targets);
+	}
 }

@@ -72,6 +72,12 @@ extern XsPatch *xs_patch_read(XsBytes xml);
 extern XsVerdict xs_patch_apply(const XsPatch *patch, XsHistory *history, XsView *draft,
 								int64_t stamp, XsBuf *added);
 
+/*
+ * Plays the start of a patch on a draft that is thrown away, so that the history's view has the
+ * pages at hand when the patch is applied in earnest.
+ */
+extern void xs_patch_rehearse(const XsPatch *patch, XsHistory *history);
+
 /* operation.c: applies one operation to its targets.  Returns NULL, or why it does not suit one. */
 extern const char *xs_operation_apply(const XsOperation *operation, const XsNodes *targets,
 									  XsView *draft, int64_t stamp, XsBuf *added);

@@ -8,6 +8,10 @@ CREATE FUNCTION xmlsync.changed_nodes(born bigint, keys bytea)
 	RETURNS text[] LANGUAGE c IMMUTABLE STRICT AS 'MODULE_PATHNAME', 'xmlsync_changed_nodes';
 COMMENT ON FUNCTION xmlsync.changed_nodes IS 'internal: the node ids in a version''s keys';
 
+CREATE FUNCTION xmlsync.all_durable()
+	RETURNS boolean LANGUAGE c STABLE AS 'MODULE_PATHNAME', 'xmlsync_all_durable';
+COMMENT ON FUNCTION xmlsync.all_durable IS 'internal: waits for the flush of what the views can see';
+
 CREATE VIEW xmlsync.documents WITH (security_barrier) AS
 SELECT d.name AS document,
 	(SELECT oid::regrole FROM pg_roles WHERE oid = d.owner) AS owner,
@@ -30,7 +34,7 @@ FROM xmlsync.document d,
 		WHERE document = d.id ORDER BY ts DESC LIMIT 1) AS newest,
 	LATERAL (SELECT ts, serial FROM xmlsync.version
 		WHERE document = d.id ORDER BY ts LIMIT 1) AS oldest
-WHERE access IS NOT NULL;
+WHERE access IS NOT NULL AND xmlsync.all_durable();
 COMMENT ON VIEW xmlsync.documents IS 'the documents that the current user can read';
 
 CREATE VIEW xmlsync.history WITH (security_barrier) AS
@@ -46,7 +50,7 @@ SELECT d.name AS document,
 	xmlsync.changed_nodes(d.born, v.keys) AS nodes
 FROM xmlsync.document d
 JOIN xmlsync.version v ON v.document = d.id
-WHERE xmlsync.access_level(d.owner, d.readers, d.writers) IS NOT NULL;
+WHERE xmlsync.access_level(d.owner, d.readers, d.writers) IS NOT NULL AND xmlsync.all_durable();
 COMMENT ON VIEW xmlsync.history IS 'the retained versions of those documents, a row for each';
 
 -- The views show each role its own rows, so all may read them and none may write through them.

@@ -116,24 +116,36 @@ document_outdated(const Document *document)
 			errhint("Retry the transaction."));
 }
 
-bool
-document_lock(const Document *document, Snapshot snapshot, LockTupleMode mode)
+static bool
+lock_row(const Document *document, Snapshot snapshot, LockTupleMode mode, LockWaitPolicy policy)
 {
 	Relation table = store_table(document->store, TABLE_DOCUMENT, true);
 	TupleTableSlot *slot = table_slot_create(table, NULL);
 	ItemPointerData tid = document->tid;
 	TM_FailureData failure;
-
-	/* A pin held while waiting would keep the lock's holder from pruning those pages. */
-	store_stop_scans(document->store);
-
 	TM_Result result = table_tuple_lock(table, &tid, snapshot, slot, GetCurrentCommandId(true),
-										mode, LockWaitBlock, 0, &failure);
+										mode, policy, 0, &failure);
 
 	ExecDropSingleTupleTableSlot(slot);
-	if (result != TM_Ok && IsolationUsesXactSnapshot())
-		document_outdated(document);
 	return result == TM_Ok;
+}
+
+bool
+document_lock_if_free(const Document *document, Snapshot snapshot, LockTupleMode mode)
+{
+	return lock_row(document, snapshot, mode, LockWaitSkip);
+}
+
+bool
+document_lock(const Document *document, Snapshot snapshot, LockTupleMode mode)
+{
+	/* A pin held while waiting would keep the lock's holder from pruning those pages. */
+	store_stop_scans(document->store);
+	if (lock_row(document, snapshot, mode, LockWaitBlock))
+		return true;
+	if (IsolationUsesXactSnapshot())
+		document_outdated(document);
+	return false;
 }
 
 static void

@@ -41,6 +41,9 @@ extern XsKeys document_names(Store *store, Snapshot snapshot);
  */
 extern bool document_lock(const Document *document, Snapshot snapshot, LockTupleMode mode);
 
+/* The same if that takes no waiting and the row is unchanged; otherwise just false. */
+extern bool document_lock_if_free(const Document *document, Snapshot snapshot, LockTupleMode mode);
+
 /* Makes the row, or returns NULL if by now there is one; the rest is as for document_lock(). */
 extern Document *document_create(Store *store, XsBytes name, Oid owner, int64 born);
 

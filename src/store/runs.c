@@ -17,6 +17,7 @@ typedef struct RunSource
 	XsSource source;
 	int64 document;
 	TableScan *scan;
+	const XsView *earlier;
 } RunSource;
 
 static uint64
@@ -65,7 +66,15 @@ fetch(XsSource *source, XsBytes key)
 {
 	RunSource *runs = (RunSource *) source;
 	TableScan *scan = runs->scan;
+	XsPage *page = runs->earlier ? xs_pages_find(&runs->earlier->cache, key) : NULL;
 
+	if (page)
+	{
+		ItemPointerData tid = tid_of(page);
+
+		if (scan_sees(scan, &tid))
+			return xs_page_hold(page);
+	}
 	if (!read_ahead(scan, key))
 	{
 		scan_where_int8(scan, 0, BTEqualStrategyNumber, runs->document);
@@ -75,18 +84,19 @@ fetch(XsSource *source, XsBytes key)
 	}
 
 	XsBytes entries = scan_bytes(scan, RUN_ENTRIES);
-	XsPage *page = xs_page_make(scan_bytes(scan, RUN_LOW), scan_bytes(scan, RUN_FENCE), entries);
 
+	page = xs_page_make(scan_bytes(scan, RUN_LOW), scan_bytes(scan, RUN_FENCE), entries);
 	page->origin = origin_of(scan_tid(scan));
 	return page;
 }
 
 XsView *
-runs_view(const Document *document, Snapshot snapshot)
+runs_view(const Document *document, Snapshot snapshot, const XsView *earlier)
 {
 	RunSource *runs = palloc(sizeof(RunSource));
 
-	*runs = (RunSource){{fetch}, document->id, scan_make(document->store, INDEX_RUN, snapshot)};
+	*runs = (RunSource){
+		{fetch}, document->id, scan_make(document->store, INDEX_RUN, snapshot), earlier};
 	return xs_view_make(&runs->source, settings_optimize);
 }
 

@@ -16,7 +16,9 @@ enum
 	RUN_ENTRIES
 };
 
-extern XsView *runs_view(const Document *document, Snapshot snapshot);
+/* earlier, if given, is such a view under an older snapshot, whose unchanged pages are taken over.
+ */
+extern XsView *runs_view(const Document *document, Snapshot snapshot, const XsView *earlier);
 
 /* An XsRunSink that adds a row to the Document in arg. */
 extern void runs_add(void *arg, XsBytes low, XsBytes fence, XsBytes run);

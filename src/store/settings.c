@@ -14,6 +14,7 @@
 #include "store/settings.h"
 
 bool settings_optimize = true;
+bool settings_group_commit = true;
 
 static char *history_text;
 static char *request_text;
@@ -79,6 +80,10 @@ settings_define(void)
 	DefineCustomBoolVariable("xmlsync.optimize", "Enables the value index and every short cut.",
 							 "Results are the same either way; turning it off is for tests.",
 							 &settings_optimize, true, PGC_USERSET, 0, NULL, NULL, NULL);
+	DefineCustomBoolVariable("xmlsync.group_commit",
+							 "Lets the writers of a busy document share flushes of the WAL.",
+							 "Its readers may then have to wait for a flush.",
+							 &settings_group_commit, true, PGC_SUSET, 0, NULL, NULL, NULL);
 	MarkGUCPrefixReserved("xmlsync");
 }
 

@@ -8,6 +8,7 @@
 #include "datatype/timestamp.h"
 
 extern bool settings_optimize;
+extern bool settings_group_commit;
 
 extern void settings_define(void);
 

@@ -23,6 +23,7 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
+#include "store/durable.h"
 #include "store/table.h"
 
 static const struct
@@ -80,7 +81,7 @@ store_open(void)
 }
 
 void
-store_close(Store *store)
+store_close_without_waiting(Store *store)
 {
 	store_stop_scans(store);
 	for (size_t i = 0; i < store->snapshots.count; i++)
@@ -97,6 +98,13 @@ store_close(Store *store)
 	}
 	if (store->has_written)
 		CommandCounterIncrement();
+}
+
+void
+store_close(Store *store)
+{
+	store_close_without_waiting(store);
+	durable_await();
 }
 
 static Snapshot
@@ -386,6 +394,23 @@ ItemPointer
 scan_tid(TableScan *scan)
 {
 	return &scan->slot->tts_tid;
+}
+
+void
+scan_depend(TableScan *scan)
+{
+	durable_depend_on_row(ExecFetchSlotHeapTuple(scan->slot, false, NULL));
+}
+
+bool
+scan_sees(TableScan *scan, ItemPointer tid)
+{
+	Relation table = store_table(scan->store, indexes[scan->index].table, false);
+	TupleTableSlot *slot = table_slot_create(table, NULL);
+	bool seen = table_tuple_fetch_row_version(table, tid, scan->snapshot, slot);
+
+	ExecDropSingleTupleTableSlot(slot);
+	return seen;
 }
 
 void

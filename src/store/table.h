@@ -43,9 +43,14 @@ typedef enum IndexId
 
 typedef struct Store Store;
 
-/* store_close() ends all scans, and makes the writes visible to the rest of the transaction. */
 extern Store *store_open(void);
+
+/*
+ * Ends all scans, makes the writes visible to the rest of the transaction, and waits until what was
+ * read is durable.  A new version need not wait for the one before: it is void if that one is.
+ */
 extern void store_close(Store *store);
+extern void store_close_without_waiting(Store *store);
 
 /* These snapshots last until store_close(). */
 extern Snapshot store_statement_snapshot(Store *store);
@@ -95,6 +100,12 @@ extern int64 scan_int8(TableScan *scan, int column);
 extern XsBytes scan_bytes(TableScan *scan, int column);
 extern XsBytes scan_bytes_copy(TableScan *scan, int column);
 extern ItemPointer scan_tid(TableScan *scan);
+
+/* Makes store_close() wait until the current row is durable. */
+extern void scan_depend(TableScan *scan);
+
+/* Whether the scan's snapshot shows the row version at tid, which some snapshot of ours does. */
+extern bool scan_sees(TableScan *scan, ItemPointer tid);
 
 /* Lets go of the scan's buffers.  It may be started again. */
 extern void scan_stop(TableScan *scan);

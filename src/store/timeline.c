@@ -146,10 +146,10 @@ find_past(XsHistory *history, int64_t ts)
 }
 
 static Timeline *
-make_timeline(Document *document, Snapshot snapshot, const Version *newest)
+make_timeline(Document *document, Snapshot snapshot, const Version *newest, const XsView *earlier)
 {
 	Timeline *timeline = palloc(sizeof(Timeline));
-	XsView *view = runs_view(document, snapshot);
+	XsView *view = runs_view(document, snapshot, earlier);
 
 	*timeline = (Timeline){
 		.history = {view, document->born, newest->ts, find_past},
@@ -168,7 +168,7 @@ timeline_open(Document *document, Snapshot snapshot)
 {
 	Version newest = version_newest(document, snapshot);
 
-	return make_timeline(document, snapshot, &newest);
+	return make_timeline(document, snapshot, &newest, NULL);
 }
 
 bool
@@ -216,5 +216,7 @@ timeline_refresh(Timeline *timeline)
 	Snapshot snapshot = store_transaction_snapshot(document->store);
 	Version newest = version_newest(document, snapshot);
 
-	return newest.ts == timeline->newest.ts ? timeline : make_timeline(document, snapshot, &newest);
+	return newest.ts == timeline->newest.ts
+			   ? timeline
+			   : make_timeline(document, snapshot, &newest, timeline->newest_view);
 }

@@ -35,6 +35,7 @@ version_find(TableScan *scan, const Document *document, int64 ts, bool exact, Ve
 	scan_start(scan);
 	if (!scan_next(scan, exact ? ForwardScanDirection : BackwardScanDirection))
 		return false;
+	scan_depend(scan);
 	*version = (Version){
 		scan_int8(scan, VERSION_TS),
 		scan_int8(scan, VERSION_SERIAL),

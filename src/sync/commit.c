@@ -10,6 +10,7 @@
 #include "access/xact.h"
 #include "miscadmin.h"
 
+#include "store/durable.h"
 #include "sync/access.h"
 #include "sync/call.h"
 #include "sync/entries.h"
@@ -36,6 +37,8 @@ typedef struct Request
 	Entries cached;
 	Outcome outcome;
 	Datum fragment; /* 0 if its history is gone */
+	bool waited;	/* for the document's lock */
+	bool made_version;
 } Request;
 
 static XsBytes
@@ -120,7 +123,8 @@ apply(Request *request, Timeline *timeline)
 
 	if (verdict == XS_COMMITTED)
 		version_commit(document, &timeline->newest, draft, ts, request->id, &changes);
-	if (changes.count)
+	request->made_version = changes.count > 0;
+	if (request->made_version)
 	{
 		Datum none_stale = entries_stale(&request->reads);
 
@@ -154,10 +158,14 @@ decide(Request *request, Snapshot snapshot)
 	}
 
 	/* What is done now is not done under the lock. */
+	LockTupleMode mode = request->patch ? LockTupleNoKeyExclusive : LockTupleShare;
+
 	entries_check(&request->cached, &timeline->history);
 	entries_rebase(&request->cached, &timeline->history);
-	if (!document_lock(document, snapshot,
-					   request->patch ? LockTupleNoKeyExclusive : LockTupleShare))
+	request->waited = !document_lock_if_free(document, snapshot, mode);
+	if (request->waited && request->patch)
+		xs_patch_rehearse(request->patch, &timeline->history);
+	if (request->waited && !document_lock(document, snapshot, mode))
 		return false;
 
 	Timeline *current = timeline_refresh(timeline);
@@ -205,12 +213,14 @@ SQL_FUNCTION(xmlsync_commit_request)
 	PreventCommandDuringRecovery("commit_request()");
 	call_begin_rows(fcinfo, RESULT_COLUMNS);
 
+	bool only_commits_before = durable_begin_commit();
 	Store *store = store_open();
 
 	do
 		request = (Request){.fcinfo = fcinfo, .id = id};
 	while (!attempt(&request, store, name));
-	store_close(store);
+	(request.made_version ? store_close_without_waiting : store_close)(store);
+	durable_end_commit(only_commits_before, request.waited);
 
 	bool committed = request.outcome.verdict == XS_COMMITTED;
 	Row row = {

@@ -115,6 +115,8 @@ request_claim(const Document *document, XsBytes id, Outcome *outcome)
 	bool found = scan_next(scan, ForwardScanDirection);
 
 	if (found)
+	{
+		scan_depend(scan);
 		*outcome = (Outcome){
 			read_verdict(scan_bytes(scan, COLUMN_VERDICT)),
 			scan_int8(scan, COLUMN_TS),
@@ -122,6 +124,7 @@ request_claim(const Document *document, XsBytes id, Outcome *outcome)
 			scan_bytes_copy(scan, COLUMN_ADDED),
 			scan_bytes_copy(scan, COLUMN_DIGEST),
 		};
+	}
 	scan_stop(scan);
 	return found;
 }

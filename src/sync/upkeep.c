@@ -11,6 +11,7 @@
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
 
+#include "store/durable.h"
 #include "store/settings.h"
 #include "sync/access.h"
 #include "sync/call.h"
@@ -146,6 +147,14 @@ SQL_FUNCTION(xmlsync_verify)
 	call_begin_rows(fcinfo, 1);
 	for_documents(&(Chore){.fcinfo = fcinfo, .needed = ACCESS_READ, .work = verify_document}, 0);
 	return (Datum) 0;
+}
+
+/* For the views, which read the tables by SQL: true, once all that they can see is durable. */
+SQL_FUNCTION(xmlsync_all_durable)
+{
+	durable_depend_on_all();
+	durable_await();
+	PG_RETURN_BOOL(true);
 }
 
 /* For the history view: the ids of the outermost nodes among a version's keys. */
