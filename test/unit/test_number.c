@@ -1,0 +1,124 @@
+/*
+ * test_number.c
+ *	  Numbers to strings and back, against the C library.
+ */
+#include <math.h>
+#include <stdlib.h>
+
+#include "core/index.h"
+#include "core/number.h"
+#include "tap.h"
+
+static char *
+written(double number)
+{
+	XsBuf out = {0};
+
+	xs_number_write(&out, number);
+	return buf_text(&out);
+}
+
+static int
+significant_digits(const char *text)
+{
+	int count = 0;
+	int zeroes = 0;
+
+	for (; *text; text++)
+		if (*text == '0')
+			zeroes += count > 0;
+		else if (xs_is_digit(*text))
+			count += zeroes + 1, zeroes = 0;
+	return count;
+}
+
+static void
+writing(void)
+{
+	uint64_t bits = random_bits();
+	double number = (double) random_below(100000) / 1000;
+
+	if (one_in(2))
+		memcpy(&number, &bits, sizeof(number));
+	else if (one_in(2))
+		number = ldexp(1, (int) random_below(2098) - 1074);
+	if (!isfinite(number))
+		return;
+
+	const char *text = written(number);
+	int digits = significant_digits(text);
+
+	require(strspn(text, "-.0123456789") == strlen(text) && strtod(text, NULL) == number &&
+				xs_number_read(xs_cstring(text)) == number,
+			"%a is written as %s", number, text);
+	require(digits < 2 || strtod(format("%.*e", digits - 2, number), NULL) != number,
+			"%s has a digit too many", text);
+}
+
+static char *
+random_digits(void)
+{
+	size_t len = random_below(one_in(10) ? 1000 : 12);
+	char *digits = repeat("0", len);
+
+	for (size_t i = one_in(4) ? random_below(len) : 0; i < len; i++)
+		digits[i] = (char) ('0' + random_below(10));
+	return digits;
+}
+
+static void
+reading(void)
+{
+	const char *whole = random_digits();
+	const char *fraction = random_digits();
+	const char *text = format("%s%s.%s", one_in(3) ? "-" : "", whole, fraction);
+
+	if (whole[0] || fraction[0])
+		require(xs_number_read(xs_cstring(text)) == strtod(text, NULL), "%s", text);
+	else
+		assume(isnan(xs_number_read(xs_cstring(text))));
+}
+
+static void
+special_values(void)
+{
+	static const char *const not_numbers[] = {"",	 " ",	"-",   "+1",  "1e3",	 "1 2",
+											  "- 1", "1..", "0x1", "NaN", "Infinity"};
+
+	for (size_t i = 0; i < XS_COUNT(not_numbers); i++)
+		require(isnan(xs_number_read(xs_cstring(not_numbers[i]))), "\"%s\"", not_numbers[i]);
+	assume(xs_number_read(XS_LITERAL("\t\r\n -.5 ")) == -0.5);
+	require_same(format("%s %s %s %s %s", written(NAN), written(INFINITY), written(-INFINITY),
+						written(-0.0), written(1e15)),
+				 "NaN Infinity -Infinity 0 1000000000000000", "special values");
+}
+
+/* 2^53 + 1 lies halfway between two doubles, so a digit however far down decides. */
+static void
+far_digits(void)
+{
+	const char *halfway = format("9007199254740993.%s", repeat("0", 2000));
+
+	assume(xs_number_read(xs_cstring(halfway)) == 9007199254740992.0);
+	assume(xs_number_read(xs_cstring(format("%s1", halfway))) == 9007199254740994.0);
+}
+
+static void
+index_values(void)
+{
+	assume(xs_index_string(XS_LITERAL(" 07.0 ")) == xs_index_number(7));
+	assume(xs_index_string(XS_LITERAL("-0")) == xs_index_number(0));
+	assume(xs_index_string(xs_cstring(repeat("9", 400))) == xs_index_number(INFINITY));
+	assume(xs_index_number(7) != xs_index_number(8));
+}
+
+int
+main(void)
+{
+	tap_property("a number is written with just enough digits", 5000, writing);
+	tap_property("a decimal is rounded correctly", 5000, reading);
+	tap_case("special values", special_values);
+	tap_case("digits far down", far_digits);
+	tap_case("equal numbers have one index value", index_values);
+	return tap_done();
+}
