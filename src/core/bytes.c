@@ -170,6 +170,14 @@ xs_take_varint(XsBytes *rest, uint64_t *value)
 	return false;
 }
 
+XsBytes
+xs_after_format(XsBytes stored, uint8_t format)
+{
+	if (stored.len && stored.data[0] != format)
+		xs_fail(XS_UNSUPPORTED, "stored format %d is not known to this release", stored.data[0]);
+	return xs_tail(stored, stored.len > 0);
+}
+
 void *
 xs_array_grow(void *items, size_t *room, size_t item_size)
 {

@@ -183,6 +183,9 @@ xs_buf_bytes(const XsBuf *buf)
 /* Takes a varint (seven bits a byte, least first) off the front of *rest. */
 extern bool xs_take_varint(XsBytes *rest, uint64_t *value);
 
+/* Stored bytes without their leading format byte, which must be this one.  Empty stays empty. */
+extern XsBytes xs_after_format(XsBytes stored, uint8_t format);
+
 /* A growing array.  All zeroes is an empty one; xs_free(array.items) frees it. */
 #define XS_ARRAY(type)                                                                             \
 	struct                                                                                         \

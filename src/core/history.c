@@ -57,6 +57,9 @@ collect_change(void *arg, const XsEntry *before, const XsEntry *after)
 	XsChanges *changes = collector->changes;
 	XsBytes key = (before ? before : after)->key;
 
+	/* Names sort after nodes.  New ones that no node came to use are no change. */
+	if (key.data[0] == XS_SPACE_NAMES && changes->count == 0)
+		return;
 	if (key.data[0] == XS_SPACE_NODES)
 	{
 		++*(!before ? &changes->added : !after ? &changes->removed : &changes->altered);

@@ -49,6 +49,8 @@ xs_index_key(XsKey *key, XsKind kind, uint64_t name_hash, uint32_t value, XsByte
 void
 xs_index_node(XsKey *node, XsBytes index_key)
 {
+	if (index_key.len < XS_INDEX_PREFIX)
+		xs_run_damaged();
 	xs_key_set(node, XS_ROOT_KEY);
 	xs_key_append(node, xs_tail(index_key, XS_INDEX_PREFIX));
 }

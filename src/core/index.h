@@ -15,7 +15,8 @@
 
 #include "core/names.h"
 
-#define XS_INDEX_PREFIX 8
+#define XS_INDEX_NAME_PREFIX 4 /* bytes that the entries of one name share */
+#define XS_INDEX_PREFIX 8	   /* and of one value */
 #define XS_INDEX_MIXED 0
 
 extern uint32_t xs_index_string(XsBytes value);

@@ -19,8 +19,8 @@ typedef struct XsKeys
 	XsArena arena;
 } XsKeys;
 
-/* Copies the key.  Has the form of a visitor, and returns true. */
-extern bool xs_keys_add(void *keys, XsBytes key);
+/* Copies the key into the XsKeys in arg.  Has the form of a visitor, and returns true. */
+extern bool xs_keys_add(void *arg, XsBytes key);
 
 /* Adds the keys of a run. */
 extern void xs_keys_add_run(XsKeys *keys, XsBytes run);

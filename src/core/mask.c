@@ -2,12 +2,13 @@
  * mask.c
  *	  Bit vectors of names, and their ages.
  *
- * Ages are pairs of varints, a bit and its age, youngest first.  To keep a version's row small only
- * so many are kept; a last pair for the bit FORGOTTEN then stands for all others.  No pairs at all
- * are the ages of a document's first version.
+ * Ages are a format byte and then pairs of varints, a bit and its age, youngest first.  To keep a
+ * version's row small only so many are kept; a last pair for the bit FORGOTTEN then stands for all
+ * others.  No bytes at all are the ages of a document's first version.
  */
 #include "core/mask.h"
 
+#define AGES_FORMAT 1
 #define KEPT 40
 #define FORGOTTEN XS_BITS
 
@@ -58,6 +59,8 @@ xs_ages_advance(XsBuf *out, XsBytes ages, const XsMask *written)
 	uint32_t bit;
 	uint64_t age;
 
+	ages = xs_after_format(ages, AGES_FORMAT);
+	xs_buf_byte(out, AGES_FORMAT);
 	for (uint32_t i = 0; i < XS_COUNT(written->words); i++)
 		for (uint64_t word = written->words[i]; word; word &= word - 1)
 			if (!add_age(out, &count, 64 * i + __builtin_ctzll(word), 0))
@@ -74,6 +77,7 @@ xs_ages_since(XsBytes ages, uint64_t versions)
 	uint32_t bit;
 	uint64_t age;
 
+	ages = xs_after_format(ages, AGES_FORMAT);
 	while (next_age(&ages, &bit, &age) && age < versions)
 	{
 		if (bit == FORGOTTEN)

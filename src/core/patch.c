@@ -15,9 +15,8 @@
 
 typedef struct Shadow
 {
-	int64_t ts;
-	size_t last_use; /* the number of the last operation with this ts */
-	XsView *draft;	 /* NULL if ts is the version that is being patched */
+	XsGuard guard;
+	XsView *draft;
 } Shadow;
 
 typedef struct Patching
@@ -26,38 +25,33 @@ typedef struct Patching
 	XsView *draft;
 	int64_t stamp;
 	XS_ARRAY(Shadow) shadows;
-	XsView *shadow; /* the one being compared */
+	size_t last_guarded; /* the number of the last operation that needs one */
+	XsView *shadow;		 /* the one being compared */
 } Patching;
 
-/* Returns false if a ts has expired. */
-static bool
+bool
+xs_patch_expired(const XsPatch *patch, XsHistory *history)
+{
+	for (size_t i = 0; i < patch->guards.count; i++)
+		if (history->past(history, patch->guards.items[i].ts) == NULL)
+			return true;
+	return false;
+}
+
+/* A ts that is the version being patched needs none. */
+static void
 make_shadows(Patching *patching, const XsPatch *patch)
 {
-	for (size_t i = patch->operations.count; i-- > 0;)
+	for (size_t i = 0; i < patch->guards.count; i++)
 	{
-		int64_t ts = patch->operations.items[i].ts;
-		size_t known = 0;
+		XsGuard guard = patch->guards.items[i];
+		XsPast *past = patching->history->past(patching->history, guard.ts);
 
-		while (known < patching->shadows.count && patching->shadows.items[known].ts != ts)
-			known++;
-		if (ts == XS_NO_TS || known < patching->shadows.count)
+		if (past->same)
 			continue;
-		if (known == XS_MAX_OPERATION_VERSIONS)
-			xs_fail(XS_LIMIT, "patch exceeds the limit of %d different values of ts",
-					XS_MAX_OPERATION_VERSIONS);
-		*XS_PUSH(patching->shadows) = (Shadow){ts, i + 1, NULL};
+		*XS_PUSH(patching->shadows) = (Shadow){guard, xs_draft_make(past->view(past))};
+		patching->last_guarded = XS_MAX(patching->last_guarded, guard.last_use);
 	}
-	for (size_t i = 0; i < patching->shadows.count; i++)
-	{
-		Shadow *shadow = &patching->shadows.items[i];
-		XsPast *past = patching->history->past(patching->history, shadow->ts);
-
-		if (past == NULL)
-			return false;
-		if (!past->same)
-			shadow->draft = xs_draft_make(past->view(past));
-	}
-	return true;
 }
 
 static bool
@@ -175,13 +169,13 @@ play_shadows(Patching *patching, const XsOperation *operation, const XsNodes *ta
 		const Shadow *shadow = &patching->shadows.items[i];
 		XsAnswer then;
 
-		if (shadow->draft == NULL || shadow->last_use < operation->number)
+		if (shadow->guard.last_use < operation->number)
 			continue;
 		patching->shadow = shadow->draft;
 		find_targets(patching, operation, shadow->draft, &then);
-		same =
-			shadow->ts != operation->ts || same_targets(patching, operation, &then.nodes, targets);
-		if (same && shadow->last_use > operation->number &&
+		same = shadow->guard.ts != operation->ts ||
+			   same_targets(patching, operation, &then.nodes, targets);
+		if (same && shadow->guard.last_use > operation->number &&
 			count_targets(operation, &then.nodes) == XS_COMMITTED)
 			xs_operation_apply(operation, &then.nodes, shadow->draft, patching->stamp, NULL);
 		xs_answer_free(&then);
@@ -193,19 +187,20 @@ XsVerdict
 xs_patch_apply(const XsPatch *patch, XsHistory *history, XsView *draft, int64_t stamp, XsBuf *added)
 {
 	Patching patching = {.history = history, .draft = draft, .stamp = stamp};
-	XsVerdict verdict = make_shadows(&patching, patch) ? XS_COMMITTED : XS_EXPIRED;
+	XsVerdict verdict = XS_COMMITTED;
 	const char *problem = NULL;
-	size_t failed = 0; /* the operation that has it */
+	size_t failed = 0; /* the first operation that did */
 
-	/* After a failure this goes on only to look for a conflict, which comes first. */
-	size_t last_guarded = patching.shadows.count ? patching.shadows.items[0].last_use : 0;
-
-	for (size_t i = 0; i < patch->operations.count && verdict > XS_CONFLICT; i++)
+	if (xs_patch_expired(patch, history))
+		return XS_EXPIRED;
+	make_shadows(&patching, patch);
+	for (size_t i = 0; i < patch->operations.count && verdict != XS_CONFLICT; i++)
 	{
 		const XsOperation *operation = &patch->operations.items[i];
 		XsAnswer targets;
 
-		if (failed && operation->number > last_guarded)
+		/* After a failure this goes on only to look for a conflict, which comes first. */
+		if (failed && operation->number > patching.last_guarded)
 			break;
 		xs_poll();
 		find_targets(&patching, operation, draft, &targets);

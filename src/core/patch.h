@@ -54,14 +54,25 @@ typedef struct XsOperation
 	const XsContent *content;
 } XsOperation;
 
+/* One of the different values of ts in a patch. */
+typedef struct XsGuard
+{
+	int64_t ts;
+	size_t last_use; /* the number of the last operation with it */
+} XsGuard;
+
 typedef struct XsPatch
 {
 	XS_ARRAY(XsOperation) operations;
+	XS_ARRAY(XsGuard) guards;
 	XsArena arena;
 } XsPatch;
 
 /* Raises an error for whatever is wrong with the patch itself. */
 extern XsPatch *xs_patch_read(XsBytes xml);
+
+/* Whether the ts of any operation has expired. */
+extern bool xs_patch_expired(const XsPatch *patch, XsHistory *history);
 
 /*
  * Applies a patch to a draft of the history's version; the draft is of no use unless the verdict is

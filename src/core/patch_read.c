@@ -166,6 +166,20 @@ is_filler(const XsContent *node)
 }
 
 static void
+note_guard(XsPatch *patch, const XsOperation *operation)
+{
+	size_t i = 0;
+
+	while (i < patch->guards.count && patch->guards.items[i].ts != operation->ts)
+		i++;
+	if (i == XS_MAX_OPERATION_VERSIONS)
+		xs_fail(XS_LIMIT, "patch exceeds the limit of %d different values of ts",
+				XS_MAX_OPERATION_VERSIONS);
+	*(i < patch->guards.count ? &patch->guards.items[i] : XS_PUSH(patch->guards)) =
+		(XsGuard){operation->ts, operation->number};
+}
+
+static void
 read_operation(Reader *reader, const XsContent *element, int64_t ts)
 {
 	size_t number = reader->patch->operations.count + 1;
@@ -188,6 +202,8 @@ read_operation(Reader *reader, const XsContent *element, int64_t ts)
 	for (size_t i = 0; i < element->attribute_count; i++)
 		read_attribute(reader, &element->attributes[i]);
 	reader->scope.bindings.count = outer;
+	if (operation->ts != XS_NO_TS)
+		note_guard(reader->patch, operation);
 	if ((operation->selector != NULL) == (operation->node.len > 0))
 		xs_operation_error(number, "exactly one of \"sel\" and \"node\" is needed");
 	if (operation->selector && xs_xpath_type(operation->selector) != XS_NODE_SET)

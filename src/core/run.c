@@ -91,8 +91,7 @@ xs_run_check_format(XsBytes run)
 {
 	if (run.len == 0)
 		xs_run_damaged();
-	if (run.data[0] != XS_RUN_FORMAT)
-		xs_fail(XS_UNSUPPORTED, "stored format %d is not known to this release", run.data[0]);
+	xs_after_format(run, XS_RUN_FORMAT);
 }
 
 void

@@ -20,11 +20,12 @@
 #define XS_RUN_FORMAT 1
 
 /*
- * A run is filled to the first size and split above the second.  Both keep a row below the TOAST
- * threshold; a larger run makes scans a little quicker and every commit's WAL larger.
+ * A run is filled to the first size and split above the second, so that its row fits in the tenth
+ * of a page that the table keeps free.  Larger runs would make scans a little quicker, but need
+ * more free space and more WAL for each commit.
  */
-#define XS_RUN_FILL 900
-#define XS_RUN_SPLIT 1200
+#define XS_RUN_FILL 680
+#define XS_RUN_SPLIT 760
 
 /* Stored values.  Those up to XS_PI have a name. */
 typedef enum XsKind

@@ -21,7 +21,7 @@ CREATE TABLE xmlsync.run (
 	low bytea NOT NULL, -- and above this, the fence of the run before
 	entries bytea NOT NULL,
 	PRIMARY KEY (document, fence)
-) WITH (fillfactor = 85);
+) WITH (fillfactor = 90);
 
 ALTER TABLE xmlsync.run ALTER fence SET STORAGE PLAIN, ALTER low SET STORAGE PLAIN;
 

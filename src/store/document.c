@@ -7,7 +7,7 @@
 #include "access/tableam.h"
 #include "access/xact.h"
 #include "miscadmin.h"
-#include "storage/lock.h"
+#include "storage/lmgr.h"
 #include "utils/array.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
@@ -146,6 +146,23 @@ document_lock(const Document *document, Snapshot snapshot, LockTupleMode mode)
 	if (IsolationUsesXactSnapshot())
 		document_outdated(document);
 	return false;
+}
+
+/*
+ * A writer that is waiting for the row holds the server's lock on its position.  A transaction that
+ * has an xid may be what the writer is waiting for, and must not queue behind it.
+ */
+void
+document_yield_to_writers(const Document *document)
+{
+	Relation table = store_table(document->store, TABLE_DOCUMENT, true);
+	ItemPointerData tid = document->tid;
+
+	if (TransactionIdIsValid(GetTopTransactionIdIfAny()))
+		return;
+	store_stop_scans(document->store);
+	LockTuple(table, &tid, RowShareLock);
+	UnlockTuple(table, &tid, RowShareLock);
 }
 
 static void

@@ -44,6 +44,9 @@ extern bool document_lock(const Document *document, Snapshot snapshot, LockTuple
 /* The same if that takes no waiting and the row is unchanged; otherwise just false. */
 extern bool document_lock_if_free(const Document *document, Snapshot snapshot, LockTupleMode mode);
 
+/* Shared locks jump the queue, and a stream of them would starve writers.  Call this before one. */
+extern void document_yield_to_writers(const Document *document);
+
 /* Makes the row, or returns NULL if by now there is one; the rest is as for document_lock(). */
 extern Document *document_create(Store *store, XsBytes name, Oid owner, int64 born);
 
@@ -61,6 +64,6 @@ extern void claim_acquire(uint64 claim);
 extern void claim_release(uint64 claim);
 
 /* The roles in an array of xmlsync.role. */
-extern List *roles_from_array(Datum array);
+extern List *roles_from_array(Datum datum);
 
 #endif

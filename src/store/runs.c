@@ -121,32 +121,34 @@ runs_add(void *arg, XsBytes low, XsBytes fence, XsBytes run)
 	write_run(arg, NULL, low, fence, run);
 }
 
+static const XsPage *
+with_fence(const XsPages *pages, XsBytes fence)
+{
+	const XsPage *page = xs_pages_find(pages, fence);
+
+	return page && xs_equal(page->fence, fence) ? page : NULL;
+}
+
 /* A run that keeps its fence is updated, which needs no index entry and little WAL. */
 void
 runs_save(Document *document, XsView *draft)
 {
-	size_t i = 0;
-	size_t j = 0;
-
-	while (i < draft->replaced.count || j < draft->written.count)
+	for (size_t i = 0; i < draft->replaced.count; i++)
 	{
-		const XsPage *old = i < draft->replaced.count ? draft->replaced.items[i].page : NULL;
-		const XsPage *new = j < draft->written.count ? draft->written.items[j].page : NULL;
-		int order = !old ? 1 : !new ? -1 : xs_compare(old->fence, new->fence);
-
-		i += order <= 0;
-		j += order >= 0;
-		if (order > 0)
-		{
-			write_run(document, NULL, new->low, new->fence, new->run);
-			continue;
-		}
-
+		const XsPage *old = draft->replaced.items[i].page;
+		const XsPage *new = with_fence(&draft->written, old->fence);
 		ItemPointerData tid = tid_of(old);
 
-		if (order < 0)
+		if (new == NULL)
 			table_remove(document->store, TABLE_RUN, &tid);
 		else if (!xs_equal(old->run, new->run) || !xs_equal(old->low, new->low))
 			write_run(document, &tid, new->low, new->fence, new->run);
+	}
+	for (size_t i = 0; i < draft->written.count; i++)
+	{
+		const XsPage *new = draft->written.items[i].page;
+
+		if (with_fence(&draft->replaced, new->fence) == NULL)
+			write_run(document, NULL, new->low, new->fence, new->run);
 	}
 }

@@ -76,7 +76,7 @@ report(Range *range, XsBytes key)
 
 	if (DatumGetInt64(scan_entry_column(scan, 2)) <= range->log->since)
 		return false;
-	if (range->visit_key)
+	if (range->visit_entry == NULL)
 	{
 		range->stopped = !range->visit_key(range->arg, key);
 		return true;

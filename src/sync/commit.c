@@ -76,10 +76,12 @@ write_fragment(Request *request, XsHistory *history)
 	request->fragment = entries_fragment(&fragment, &request->reads, &request->cached);
 }
 
-/* For a verdict that leaves the document as the reads were last checked against it. */
+/* Fills in the outcome at a version, which the reads have been checked against. */
 static void
 conclude(Request *request, XsHistory *history, XsVerdict verdict)
 {
+	if (verdict == XS_CONFLICT && request->patch && xs_patch_expired(request->patch, history))
+		verdict = XS_EXPIRED;
 	request->outcome.verdict = verdict;
 	request->outcome.ts = history->ts;
 	request->outcome.stale = entries_stale(&request->reads);
@@ -162,6 +164,8 @@ decide(Request *request, Snapshot snapshot)
 
 	entries_check(&request->cached, &timeline->history);
 	entries_rebase(&request->cached, &timeline->history);
+	if (mode == LockTupleShare)
+		document_yield_to_writers(document);
 	request->waited = !document_lock_if_free(document, snapshot, mode);
 	if (request->waited && request->patch)
 		xs_patch_rehearse(request->patch, &timeline->history);
@@ -190,10 +194,13 @@ attempt(Request *request, Store *store, XsBytes name)
 	Outcome recorded;
 	bool done = true;
 
+	/* The claim comes first, so that commit_status also waits for a long patch to be parsed. */
+	bool decided = request->id.data && request_claim(document, request->id, &recorded);
+
 	read_arguments(request);
 	if (!request->id.data)
 		return decide(request, snapshot);
-	if (request_claim(document, request->id, &recorded))
+	if (decided)
 		replay(request, &recorded);
 	else if ((done = decide(request, snapshot)))
 		request_record(document, request->id, &request->outcome);

@@ -32,6 +32,9 @@ enum
 	COLUMN_STALE
 };
 
+/* Of the columns "digest" and "added". */
+#define REQUEST_FORMAT 1
+
 /* More than one, so that pruning gains on the verdicts that are added. */
 #define PRUNED_PER_REQUEST 16
 
@@ -121,8 +124,8 @@ request_claim(const Document *document, XsBytes id, Outcome *outcome)
 			read_verdict(scan_bytes(scan, COLUMN_VERDICT)),
 			scan_int8(scan, COLUMN_TS),
 			PointerGetDatum(PG_DETOAST_DATUM_COPY(scan_column(scan, COLUMN_STALE, &isnull))),
-			scan_bytes_copy(scan, COLUMN_ADDED),
-			scan_bytes_copy(scan, COLUMN_DIGEST),
+			xs_after_format(scan_bytes_copy(scan, COLUMN_ADDED), REQUEST_FORMAT),
+			xs_after_format(scan_bytes_copy(scan, COLUMN_DIGEST), REQUEST_FORMAT),
 		};
 	}
 	scan_stop(scan);
@@ -135,6 +138,16 @@ request_release(const Document *document, XsBytes id)
 	claim_release(claim_of(document, id));
 }
 
+static Datum
+with_format(XsBytes bytes)
+{
+	XsBuf stored = {0};
+
+	xs_buf_byte(&stored, REQUEST_FORMAT);
+	xs_buf_add(&stored, bytes);
+	return bytes_datum(xs_buf_bytes(&stored));
+}
+
 void
 request_record(Document *document, XsBytes id, const Outcome *outcome)
 {
@@ -145,8 +158,8 @@ request_record(Document *document, XsBytes id, const Outcome *outcome)
 				   [COLUMN_AUTHOR] = ObjectIdGetDatum(GetUserId()),
 				   [COLUMN_ID] = bytes_datum(id),
 				   [COLUMN_VERDICT] = CStringGetTextDatum(verdicts[outcome->verdict]),
-				   [COLUMN_DIGEST] = bytes_datum(outcome->digest),
-				   [COLUMN_ADDED] = bytes_datum(outcome->added),
+				   [COLUMN_DIGEST] = with_format(outcome->digest),
+				   [COLUMN_ADDED] = with_format(outcome->added),
 				   [COLUMN_STALE] = outcome->stale,
 			   }};
 

@@ -263,13 +263,43 @@ walk_preceding(const XpWalk *walk, const Test *test, const XsNode *from)
 	return go_on;
 }
 
+/* "//name" for a name that few elements have.  Returns false if it is no such case. */
+static bool
+walk_by_index(const XpWalk *walk, const Test *test, const XsNode *from, bool *finished)
+{
+	XpRun *run = walk->run;
+	XsKeys keys = {0};
+
+	/* Further down, the subtree is likely to be cheaper to read than the index. */
+	if (!run->view->optimize || walk->step->test != XP_TEST_NAME ||
+		walk->step->kind != XS_ELEMENT ||
+		(from->key.len > 1 && xs_key_step(from->key, 1) < from->key.len))
+		return false;
+
+	bool rare = xp_rare_elements(run, walk->step, &keys);
+
+	*finished = true;
+	for (size_t i = 0; rare && *finished && i < keys.count; i++)
+		if (keys.items[i].len > from->key.len && xs_starts_with(keys.items[i], from->key))
+		{
+			XsNode node = xs_view_existing(run->view, keys.items[i]);
+
+			*finished = offer_node(walk, test, &node);
+		}
+	xs_keys_free(&keys);
+	return rare;
+}
+
 static bool
 walk_down(const XpWalk *walk, const Test *test, XpAxis axis, const XsNode *from)
 {
 	XsCursor cursor;
+	bool finished;
 
 	if (axis == XP_NAMESPACE)
 		return from->kind != XS_ELEMENT || walk_namespaces(walk, from);
+	if (axis >= XP_DESCENDANT && walk_by_index(walk, test, from, &finished))
+		return finished;
 	xp_note(walk->run, from->key,
 			axis == XP_CHILD	   ? XS_REACH_CHILDREN
 			: axis == XP_ATTRIBUTE ? XS_REACH_ATTRIBUTES

@@ -13,6 +13,7 @@
 #ifndef XP_EVALUATE_H
 #define XP_EVALUATE_H
 
+#include "core/keys.h"
 #include "core/map.h"
 #include "core/xpath/tree.h"
 
@@ -148,7 +149,7 @@ typedef struct XpFilter
 
 extern void xp_filter_begin(XpFilter *filter, XpRun *run, const XpPredicate *predicates,
 							XpEmit emit, void *arg);
-extern bool xp_filter_add(void *filter, const XsNode *node);
+extern bool xp_filter_add(void *arg, const XsNode *node);
 extern bool xp_filter_end(XpFilter *filter);
 
 /* Whether a node passes a step's predicates up to the first positional one. */
@@ -162,7 +163,7 @@ typedef struct XpWalk
 	XpEmit emit;
 	void *arg;
 	bool in_axis_order; /* or else in whichever is quickest */
-	bool from_last;		/* children, last first */
+	bool from_last;		/* against the axis; for children, and see xp_has_shortlist() */
 	XsBytes seen;		/* ancestors: skip those that the walk from this node has given */
 	size_t work_limit;	/* if not 0, stop once the run's work passes it */
 } XpWalk;
@@ -173,9 +174,15 @@ extern bool xp_matches(XpRun *run, const XpStep *step, const XsNode *node);
 /* shortlist.c: the same for the long axes, but not quadratic over many context nodes. */
 extern bool xp_walk_long(const XpWalk *walk, const XsNode *from);
 
+/* Whether that can honour from_last. */
+extern bool xp_has_shortlist(XpRun *run, const XpStep *step, const XsNode *from);
+
 /* probe.c */
 extern size_t xp_lookup_count(XpRun *run, const XpStep *probed);
 extern bool xp_probe(XpRun *run, const XpStep *first, const XsNode *from, XpEmit emit, void *arg);
+
+/* Lists, in order, the keys of the elements that may pass a name test, unless there are many. */
+extern bool xp_rare_elements(XpRun *run, const XpStep *step, XsKeys *keys);
 
 /* Visits the keys of the nodes under a node that the index lists under a name and a value. */
 extern void xp_index_scan(XpRun *run, XsKind kind, uint64_t name_hash, uint32_t value,

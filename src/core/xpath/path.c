@@ -65,8 +65,8 @@ apply_step(const Stage *stage, const XsNode *from, XsBytes seen)
 
 	if (positional)
 	{
-		walk.from_last =
-			step->wants_last && step->axis == XP_CHILD && !stage->probing && run->view->optimize;
+		walk.from_last = step->wants_last && !stage->probing && run->view->optimize &&
+						 (step->axis == XP_CHILD || xp_has_shortlist(run, step, from));
 		xp_filter_begin(&filter, run, walk.from_last ? positional->next : positional, walk.emit,
 						walk.arg);
 		walk.emit = walk.from_last ? take_last : xp_filter_add;

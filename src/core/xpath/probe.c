@@ -9,6 +9,9 @@
 #include "core/index.h"
 #include "core/xpath/evaluate.h"
 
+/* Finding this many elements one by one takes about as long as a scan of 3 MB. */
+#define RARE 300
+
 typedef struct Adding
 {
 	XpStepState *state;
@@ -93,6 +96,31 @@ xp_index_scan(XpRun *run, XsKind kind, uint64_t name_hash, uint32_t value, XsByt
 		visit(arg, xs_key(&key));
 	}
 	xs_cursor_close(&cursor);
+}
+
+bool
+xp_rare_elements(XpRun *run, const XpStep *step, XsKeys *keys)
+{
+	XsCursor cursor;
+	XsKey prefix;
+	XsKey key;
+
+	xs_index_key(&prefix, XS_ELEMENT, xs_name_hash(step->local), 0, XS_ROOT_KEY);
+	prefix.len = XS_INDEX_NAME_PREFIX;
+
+	bool more = xs_cursor_open(&cursor, run->view, xs_key(&prefix));
+
+	for (; more && keys->count < RARE; more = xs_cursor_next(&cursor))
+	{
+		xs_index_node(&key, cursor.entry.key);
+		xs_keys_add(keys, xs_key(&key));
+	}
+	xs_cursor_close(&cursor);
+	if (more)
+		return false;
+	xp_note(run, xs_key(&prefix), XS_REACH_ALL);
+	xs_keys_order(keys, false);
+	return true;
 }
 
 static void

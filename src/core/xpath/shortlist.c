@@ -50,29 +50,51 @@ static bool
 walk_list(const XpWalk *walk, const XsNodes *nodes, const XsNode *from)
 {
 	XpAxis axis = walk->step->axis;
+	bool following = axis == XP_FOLLOWING || axis == XP_FOLLOWING_SIBLING;
+	XsKey bound;
 
-	if (axis == XP_FOLLOWING || axis == XP_FOLLOWING_SIBLING)
-	{
-		XsKey end;
+	xs_key_set(&bound, from->key);
+	if (following)
+		bound.data[bound.len++] = 0xFF;
 
-		xs_key_set(&end, from->key);
-		end.data[end.len++] = 0xFF;
-		for (size_t i = xs_nodes_position(nodes, xs_key(&end)); i < nodes->count; i++)
-		{
-			xp_tick(walk->run);
-			if (!walk->emit(walk->arg, &nodes->items[i]))
-				return false;
-		}
-		return true;
-	}
-	for (size_t i = xs_nodes_position(nodes, from->key); i-- > 0;)
+	size_t split = xs_nodes_position(nodes, xs_key(&bound));
+	size_t first = following ? split : 0;
+	size_t count = following ? nodes->count - split : split;
+
+	for (size_t i = 0; i < count; i++)
 	{
+		const XsNode *node =
+			&nodes->items[first + (following != walk->from_last ? i : count - 1 - i)];
+
 		xp_tick(walk->run);
-		if (!xs_starts_with(from->key, nodes->items[i].key) &&
-			!walk->emit(walk->arg, &nodes->items[i]))
+		if (!xs_starts_with(from->key, node->key) && !walk->emit(walk->arg, node))
 			return false;
 	}
 	return true;
+}
+
+/* NULL where a list cannot serve.  No callback runs this same step, so the list stays in place. */
+static XpShortlist *
+shortlist_from(XpRun *run, const XpStep *step, const XsNode *from)
+{
+	bool siblings = step->axis <= XP_PRECEDING_SIBLING;
+
+	if (!run->view->optimize || (siblings && !xp_has_siblings(from)))
+		return NULL;
+
+	XpShortlist *list = shortlist_for(run, step, siblings ? xs_key_parent(from->key) : XS_ROOT_KEY);
+
+	if (!list->ready && list->work >= list->next_attempt)
+		attempt(run, step, list, siblings ? XP_CHILD : XP_DESCENDANT);
+	return list;
+}
+
+bool
+xp_has_shortlist(XpRun *run, const XpStep *step, const XsNode *from)
+{
+	XpShortlist *list = step->axis >= XP_FOLLOWING_SIBLING ? shortlist_from(run, step, from) : NULL;
+
+	return list && list->ready;
 }
 
 bool
@@ -80,16 +102,10 @@ xp_walk_long(const XpWalk *walk, const XsNode *from)
 {
 	XpRun *run = walk->run;
 	const XpStep *step = walk->step;
-	bool siblings = step->axis <= XP_PRECEDING_SIBLING;
+	XpShortlist *list = shortlist_from(run, step, from);
 
-	if (!run->view->optimize || (siblings && !xp_has_siblings(from)))
+	if (list == NULL)
 		return xp_walk(walk, step->axis, from);
-
-	/* No callback runs this same step, so the list stays where it is. */
-	XpShortlist *list = shortlist_for(run, step, siblings ? xs_key_parent(from->key) : XS_ROOT_KEY);
-
-	if (!list->ready && list->work >= list->next_attempt)
-		attempt(run, step, list, siblings ? XP_CHILD : XP_DESCENDANT);
 	if (list->ready)
 		return walk_list(walk, &list->nodes, from);
 
