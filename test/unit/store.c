@@ -11,11 +11,18 @@
 
 typedef struct Version
 {
-	XsSource source;
 	XsPages pages;
 	XsBuf ages;
 	size_t log_end; /* the number of records up to and with its own */
 } Version;
+
+typedef struct Snapshot
+{
+	XsSource source;
+	const Version *version;
+	XsView *view;
+	size_t fetches;
+} Snapshot;
 
 typedef struct Record
 {
@@ -49,13 +56,17 @@ typedef struct Past
 	Records undo; /* by key, and then oldest first */
 } Past;
 
+/* Gives a copy, and often has the cache seem full, so that a pointer kept too long dangles. */
 static XsPage *
 fetch(XsSource *source, XsBytes key)
 {
-	XsPage *page = xs_pages_find(&((Version *) source)->pages, key);
+	Snapshot *snapshot = (Snapshot *) source;
+	const XsPage *page = xs_pages_find(&snapshot->version->pages, key);
 
 	assume(page != NULL);
-	return xs_page_hold(page);
+	if (++snapshot->fetches % 3 == 0)
+		snapshot->view->cache_bytes = SIZE_MAX / 2;
+	return xs_page_make(page->low, page->fence, page->run);
 }
 
 static Version *
@@ -65,7 +76,6 @@ add_version(Store *store, XsView *view)
 	XsKey above = {0};
 	XsPage *page;
 
-	version->source.fetch = fetch;
 	version->log_end = store->log.count;
 	do
 	{
@@ -108,7 +118,10 @@ store_stamp(const Store *store)
 XsView *
 store_snapshot(const Store *store, size_t version)
 {
-	return xs_view_make(&store->versions.items[version]->source, false);
+	Snapshot *snapshot = xs_alloc(sizeof(Snapshot));
+
+	*snapshot = (Snapshot){{fetch}, store->versions.items[version]};
+	return snapshot->view = xs_view_make(&snapshot->source, false);
 }
 
 static void
