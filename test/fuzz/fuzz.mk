@@ -1,0 +1,35 @@
+# make fuzz [FUZZ_SECONDS=600] [FUZZ_TARGETS="xpath patch"]
+#
+# Runs the libFuzzer targets one after another, under AddressSanitizer and UBSan.  Each keeps its
+# corpus and its log under build/fuzz, and also any input that made it fail; to see that failure
+# again, run "build/fuzz/fuzz_NAME FILE".
+
+FUZZ_NAMES := $(patsubst test/fuzz/fuzz_%.c,%,$(sort $(wildcard test/fuzz/fuzz_*.c)))
+FUZZ_TARGETS ?= $(FUZZ_NAMES)
+FUZZ_SECONDS ?= 600
+FUZZ_CC ?= clang
+
+FUZZ_SHARED := $(CORE_SOURCES) test/fuzz/driver.c $(addprefix test/unit/,host.c document.c store.c)
+FUZZ_OBJS := $(FUZZ_SHARED:%.c=build/fuzz/obj/%.o)
+FUZZ_PROGRAMS := $(FUZZ_NAMES:%=build/fuzz/fuzz_%)
+
+FUZZ_CFLAGS = -std=gnu11 -D_GNU_SOURCE -g -O1 -Wall -fno-omit-frame-pointer \
+	-fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all
+
+build/fuzz/obj/%.o: %.c build/fuzz/flags.stamp
+	@mkdir -p $(@D)
+	$(FUZZ_CC) $(FUZZ_CFLAGS) -Isrc $$(xml2-config --cflags) -MMD -MP -c -o $@ $<
+
+$(FUZZ_PROGRAMS): build/fuzz/%: build/fuzz/obj/test/fuzz/%.o $(FUZZ_OBJS) build/fuzz/list.stamp
+	$(FUZZ_CC) $(FUZZ_CFLAGS) -o $@ $(filter %.o,$^) $$(xml2-config --libs) -lm
+
+build/fuzz/flags.stamp: STAMP = $(FUZZ_CC) $(FUZZ_CFLAGS)
+build/fuzz/list.stamp: STAMP = $(FUZZ_OBJS)
+
+.PHONY: fuzz
+fuzz:
+	@test/tools/setup fuzz
+	@$(MAKE) --silent --no-print-directory $(FUZZ_TARGETS:%=build/fuzz/fuzz_%)
+	@test/fuzz/run $(FUZZ_SECONDS) $(FUZZ_TARGETS)
+
+-include $(FUZZ_OBJS:.o=.d) $(FUZZ_NAMES:%=build/fuzz/obj/test/fuzz/fuzz_%.d)

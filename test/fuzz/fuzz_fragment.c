@@ -1,0 +1,47 @@
+/*
+ * fuzz_fragment.c
+ *	  Any fragment is refused, or leaves a copy that is a tree and holds its answers.
+ */
+#include "core/merge.h"
+#include "driver.h"
+
+#define FIRST_FRAGMENT                                                                             \
+	"<diff v='1' root='a' ts='1'><put><r xmlns:p='u' n='1'><a>x</a><?k 4,1_z @2?><p:b n=''/>y</r>" \
+	"</put><answer of='c1' in='1'/><answer of='r1' in='1.1.1 .:p'/></diff>"
+
+const unsigned fuzz_errors = RAISES(XS_BAD_FRAGMENT) | RAISES(XS_UNSUPPORTED);
+
+static void
+require_tree(XsView *view)
+{
+	XsCursor cursor;
+
+	require_sound_pages(view);
+	for (xs_cursor_open(&cursor, view, XS_ROOT_KEY); xs_cursor_next(&cursor);)
+	{
+		assume(xs_key_valid(cursor.entry.key));
+
+		XsKind parent = xs_view_existing(view, xs_key_parent(cursor.entry.key)).kind;
+
+		assume(parent == XS_ELEMENT || parent == XS_ROOT);
+	}
+	xs_cursor_close(&cursor);
+}
+
+void
+fuzz(XsBytes input)
+{
+	XsCopy copy = {.view = xs_view_make(NULL, false)};
+	XsCopyEntry entries[3] = {0};
+	XsCopyEntry *listing[] = {&entries[0], &entries[1]};
+	XsListed listed = {{&listing[0], 1}, {&listing[1], 1}, &entries[2]};
+
+	xs_merge(&copy, &listed, XS_LITERAL(FIRST_FRAGMENT), NULL);
+	xs_merge(&copy, &listed, input, &(XsBuf){0});
+	require_tree(copy.view);
+	serialize(copy.view);
+	for (const XsCopyEntry *entry = entries; entry < entries + XS_COUNT(entries); entry++)
+		for (size_t i = 0; i < entry->nodes.count; i++)
+			if (xs_key_valid(entry->nodes.items[i]))
+				xs_view_existing(copy.view, entry->nodes.items[i]);
+}
