@@ -59,8 +59,9 @@ read_ages(void *ages)
 static void
 damaged_ages(void)
 {
-	require_error(read_ages, "\x01", XS_CORRUPT, "malformed");
-	require_error(read_ages, "\xFF\x7F\x01", XS_CORRUPT, "malformed");
+	require_error(read_ages, "\x01\x01", XS_CORRUPT, "malformed");
+	require_error(read_ages, "\x01\xFF\x7F\x01", XS_CORRUPT, "malformed");
+	require_error(read_ages, "\x02", XS_UNSUPPORTED, "format 2");
 }
 
 static void

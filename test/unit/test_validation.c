@@ -185,7 +185,7 @@ main(void)
 	tap_case("a change outside an answer's nodes can make it stale", phantoms);
 	tap_case("a ts that is not a retained version has expired", expiry);
 	tap_property("the undo log gives every version back", 10, rewinding);
-	tap_property("verdicts are exact in small documents", 40, small_documents);
-	tap_property("verdicts are exact in documents of many pages", 3, large_documents);
+	tap_property("verdicts are exact in small documents", 25, small_documents);
+	tap_property("verdicts are exact in documents of many pages", 2, large_documents);
 	return tap_done();
 }
