@@ -122,10 +122,16 @@ compare_inner(void *arg, XsBytes key)
 	return compare_subtree(writer, key);
 }
 
-static void
-find_changes(Writer *writer, const XsHeld *entry)
+/* The part of a stale entry's old answer that may have changed.  NULL if it has expired. */
+static const XsAnswer *
+old_part(const XsHeld *entry)
 {
-	const XsNodes *nodes = &entry->then->nodes;
+	return entry->expired ? NULL : entry->around ? entry->around : entry->then;
+}
+
+static void
+find_changes(Writer *writer, const XsHeld *entry, const XsNodes *nodes)
+{
 	XsBytes outer = XS_EMPTY;
 	XsNode element;
 
@@ -183,7 +189,7 @@ find_held(Writer *writer)
 		xs_keys_add(&writer->held, writer->whole.items[i]);
 	for (size_t i = 0; i < fragment->entry_count; i++)
 		if (fragment->entries[i]->stale)
-			add_nodes(&writer->held, xs_held_then(fragment->entries[i], writer->history));
+			add_nodes(&writer->held, old_part(fragment->entries[i]));
 	xs_keys_order(&writer->held, true);
 	if (fragment->query)
 		add_nodes(&asked, xs_held_now(fragment->query, writer->history));
@@ -198,7 +204,7 @@ find_held(Writer *writer)
 			continue;
 		xs_poll();
 		entry->needed = overlaps(&asked, xs_held_then(entry, writer->history));
-		if (!entry->stale)
+		if (!entry->stale || entry->around)
 			add_nodes(&writer->held, xs_held_now(entry, writer->history));
 	}
 	xs_keys_order(&writer->held, true);
@@ -369,15 +375,21 @@ plan_content(Writer *writer)
 		XsHeld *entry = fragment->entries[i];
 
 		if (entry->stale)
-			add_nodes(&writer->wanted, xs_held_now(entry, writer->history));
+			add_nodes(&writer->wanted,
+					  entry->around ? entry->around : xs_held_now(entry, writer->history));
 		if (entry->expired)
 			add_nodes(&writer->whole, entry->now);
 	}
 	xs_keys_order(&writer->wanted, true);
 	xs_keys_order(&writer->whole, true);
 	for (size_t i = 0; i < fragment->entry_count; i++)
-		if (fragment->entries[i]->stale && !fragment->entries[i]->expired)
-			find_changes(writer, fragment->entries[i]);
+	{
+		const XsHeld *entry = fragment->entries[i];
+		const XsAnswer *old = entry->stale ? old_part(entry) : NULL;
+
+		if (old)
+			find_changes(writer, entry, &old->nodes);
+	}
 	find_held(writer);
 }
 
@@ -400,7 +412,7 @@ xs_fragment_write(XsBuf *out, const XsFragment *fragment)
 	xs_buf_text(out, "\">");
 	write_content(writer);
 	for (size_t i = 0; i < fragment->entry_count; i++)
-		if (fragment->entries[i]->stale)
+		if (fragment->entries[i]->stale && !fragment->entries[i]->around)
 			write_answer(writer, fragment->entries[i], NULL);
 	if (fragment->query)
 		write_answer(writer, fragment->query, fragment->query_twin);

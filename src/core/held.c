@@ -6,13 +6,17 @@
  * 2. No logged key lies in the footprint of one evaluation, so the other would select the same.
  * 3. Both evaluations select the same.
  *
- * After 2 or 3 the insides of the selected nodes are compared, but only at the logged keys.
+ * After 2 or 3 the insides of the selected nodes are compared, but only at the logged keys.  Where
+ *the names show that the same nodes are selected, and few keys were logged, only the selected nodes
+ * around those keys are looked for, so the cost does not grow with the answer.
  */
 #include "core/held.h"
 
 /* Looking at a logged key costs about as much as evaluating over this many entries. */
 #define WORK_PER_KEY 8
 #define FREE_KEYS 64
+
+#define MOST_FOCUS_KEYS 64
 
 typedef struct Touch
 {
@@ -88,9 +92,9 @@ stop(void *arg, XsBytes key)
 }
 
 static bool
-same_insides(const XsHeld *held, XsHistory *history)
+same_insides(const XsHeld *held, XsHistory *history, const XsAnswer *answer)
 {
-	const XsNodes *nodes = &held->now->nodes;
+	const XsNodes *nodes = &answer->nodes;
 	XsBytes outer = XS_EMPTY;
 
 	for (size_t i = 0; i < nodes->count; i++)
@@ -146,12 +150,42 @@ names_rule_out(const XsHeld *held)
 	return !xs_mask_meets(&mask, &held->past->written);
 }
 
+static bool
+add_to_focus(void *focus, XsBytes key)
+{
+	return ((XsKeys *) focus)->count < MOST_FOCUS_KEYS && xs_keys_add(focus, key);
+}
+
+/* Returns false if this way is not open. */
+static bool
+check_around_changes(XsHeld *held, XsHistory *history)
+{
+	if (!xs_xpath_can_focus(held->xpath))
+		return false;
+
+	XsMask mask = xs_xpath_selection_mask(held->xpath);
+	XsKeys focus = {0};
+
+	xs_mask_set(&mask, XS_BIT_DECLARATIONS);
+	if (!xs_mask_meets(&mask, &held->past->written) &&
+		held->past->changes(held->past, XS_ROOT_KEY, add_to_focus, &focus))
+	{
+		xs_keys_order(&focus, false);
+		held->around = xs_alloc(sizeof(XsAnswer));
+		xs_xpath_evaluate_around(held->xpath, history->view, &focus, held->around);
+		held->stale = !same_insides(held, history, held->around);
+	}
+	xs_keys_free(&focus);
+	return held->around != NULL;
+}
+
 void
 xs_held_check(XsHeld *held, XsHistory *history)
 {
 	bool optimize = history->view->optimize;
 
 	xs_poll();
+	held->around = NULL;
 	held->past = history->past(history, held->ts);
 	held->expired = held->stale = held->past == NULL;
 	held->now = held->expired ? NULL : held->then;
@@ -163,6 +197,8 @@ xs_held_check(XsHeld *held, XsHistory *history)
 		held->footprint = NULL;
 		return;
 	}
+	if (optimize && held->then == NULL && check_around_changes(held, history))
+		return;
 	if (held->then == NULL || !untouched(held, held->then))
 	{
 		held->footprint = optimize ? xs_zalloc(sizeof(XsFootprint)) : NULL;
@@ -175,7 +211,7 @@ xs_held_check(XsHeld *held, XsHistory *history)
 	if (!optimize || xs_mask_has(&held->past->written, XS_BIT_DECLARATIONS))
 		find_redeclared(held, history);
 	held->stale = held->redeclared.count || !same_selection(held->then, held->now) ||
-				  !same_insides(held, history);
+				  !same_insides(held, history, held->now);
 }
 
 void
@@ -198,5 +234,5 @@ xs_held_then(XsHeld *held, XsHistory *history)
 {
 	if (held->past == NULL)
 		return NULL;
-	return held->stale ? held->then : xs_held_now(held, history);
+	return held->stale && !held->around ? held->then : xs_held_now(held, history);
 }

@@ -20,6 +20,7 @@ typedef struct XsHeld
 	bool expired;
 	bool stale;
 	XsPast *past;
+	XsAnswer *around;  /* if the same nodes are selected: those that were written in; or NULL */
 	XsKeys redeclared; /* ancestors of its nodes whose namespace declarations changed */
 
 	/* Set by xs_fragment_write(): the new query's answer lies partly in this one's. */

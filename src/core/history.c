@@ -66,8 +66,8 @@ collect_change(void *arg, const XsEntry *before, const XsEntry *after)
 		mark_name(changes, before);
 		mark_name(changes, after);
 		mark_ancestors(collector, key);
-		if (before && after && after->kind == XS_ELEMENT)
-			xs_mask_set(&changes->mask, XS_BIT_DECLARATIONS);
+		if ((before ? before : after)->kind == XS_ELEMENT)
+			xs_mask_set(&changes->mask, before && after ? XS_BIT_DECLARATIONS : XS_BIT_ELEMENTS);
 	}
 	changes->count++;
 	xs_run_add(&collector->keys, &(XsEntry){key, XS_INDEX, 0, XS_EMPTY});

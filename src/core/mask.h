@@ -17,7 +17,8 @@
 #define XS_BIT_INSIDE(hash_or_code) (XS_NAME_BUCKETS + xs_name_bucket(hash_or_code))
 #define XS_BIT_DECLARATIONS (2 * XS_NAME_BUCKETS) /* those of an element that stayed */
 #define XS_BIT_ANYTHING (XS_BIT_DECLARATIONS + 1) /* set by every commit */
-#define XS_BITS (XS_BIT_ANYTHING + 1)
+#define XS_BIT_ELEMENTS (XS_BIT_ANYTHING + 1)	  /* any was added or removed */
+#define XS_BITS (XS_BIT_ELEMENTS + 1)
 
 typedef struct XsMask
 {

@@ -25,7 +25,7 @@ xs_page_make(XsBytes low, XsBytes fence, XsBytes run)
 	page->low = place(&at, low);
 	page->fence = place(&at, fence);
 	page->run = place(&at, run);
-	page->origin = 0;
+	memset(page->origin, 0, sizeof(page->origin));
 	page->references = 1;
 	return page;
 }

@@ -16,7 +16,7 @@ typedef struct XsPage
 	XsBytes low;   /* its keys are above this */
 	XsBytes fence; /* and at most this */
 	XsBytes run;
-	uint64_t origin; /* where its source found it */
+	uint64_t origin[2]; /* where its source found it */
 	size_t references;
 	uint8_t bytes[];
 } XsPage;

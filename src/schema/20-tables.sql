@@ -17,10 +17,11 @@ CREATE TABLE xmlsync.document (
 -- A page keeps room for one more run, so that an edit is a HOT update and logs only what differs.
 CREATE TABLE xmlsync.run (
 	document bigint,
+	rank integer, -- puts a run's newest row before its dead ones in the index
 	fence bytea, -- its keys are at most this,
 	low bytea NOT NULL, -- and above this, the fence of the run before
 	entries bytea NOT NULL,
-	PRIMARY KEY (document, fence)
+	PRIMARY KEY (document, fence, rank)
 ) WITH (fillfactor = 90);
 
 ALTER TABLE xmlsync.run ALTER fence SET STORAGE PLAIN, ALTER low SET STORAGE PLAIN;

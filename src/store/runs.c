@@ -3,6 +3,10 @@
  *	  Pages from the table of runs, and back.
  *
  * A row is indexed by its fence, so the first at or after a key is the one that covers it.
+ *
+ * While an old snapshot is open, a busy run leaves dead rows that nothing can clear away.  So that
+ *a lookup need not pass them all, a row that has to move to another page, and so needs an index
+ *entry anyway, takes a lower rank than any before.  Ranks affect only speed.
  */
 #include "postgres.h"
 
@@ -10,7 +14,14 @@
 #include "store/settings.h"
 
 /* Reading on is much cheaper than a new descent, so a key a little ahead is sought that way. */
-#define READ_AHEAD 3
+#define READ_AHEAD 4
+
+/* At most what a row takes beyond its three strings. */
+#define ROW_OVERHEAD 52
+
+/* The words of a page's origin. */
+#define ORIGIN_TID 0
+#define ORIGIN_RANK 1
 
 typedef struct RunSource
 {
@@ -20,26 +31,28 @@ typedef struct RunSource
 	const XsView *earlier;
 } RunSource;
 
-static uint64
-origin_of(ItemPointer tid)
-{
-	return (uint64) ItemPointerGetBlockNumber(tid) << 16 | ItemPointerGetOffsetNumber(tid);
-}
-
 static ItemPointerData
 tid_of(const XsPage *page)
 {
+	uint64 packed = page->origin[ORIGIN_TID];
 	ItemPointerData tid;
 
-	ItemPointerSet(&tid, (BlockNumber) (page->origin >> 16), (OffsetNumber) page->origin);
+	ItemPointerSet(&tid, (BlockNumber) (packed >> 16), (OffsetNumber) packed);
 	return tid;
 }
 
-static void
-advance(TableScan *scan)
+static XsPage *
+page_at(TableScan *scan)
 {
-	if (!scan_next(scan, ForwardScanDirection))
-		xs_fail(XS_CORRUPT, "a run of the document is missing");
+	ItemPointer tid = scan_tid(scan);
+	XsBytes entries = scan_bytes(scan, RUN_ENTRIES);
+	XsPage *page = xs_page_make(scan_bytes(scan, RUN_LOW), scan_bytes(scan, RUN_FENCE), entries);
+	bool isnull;
+
+	page->origin[ORIGIN_TID] =
+		(uint64) ItemPointerGetBlockNumber(tid) << 16 | ItemPointerGetOffsetNumber(tid);
+	page->origin[ORIGIN_RANK] = DatumGetUInt32(scan_column(scan, RUN_RANK, &isnull));
+	return page;
 }
 
 static bool
@@ -52,12 +65,9 @@ read_ahead(TableScan *scan, XsBytes key)
 
 	if (xs_compare(key, fence) <= 0 || xs_common(key, fence) == 0)
 		return false;
-	for (int i = 0; i < READ_AHEAD; i++)
-	{
-		advance(scan);
-		if (xs_compare(key, scan_bytes(scan, RUN_FENCE)) <= 0)
+	for (int i = 0; i < READ_AHEAD && scan_next_entry(scan); i++)
+		if (scan_fetch(scan) && xs_compare(key, scan_bytes(scan, RUN_FENCE)) <= 0)
 			return true;
-	}
 	return false;
 }
 
@@ -66,28 +76,24 @@ fetch(XsSource *source, XsBytes key)
 {
 	RunSource *runs = (RunSource *) source;
 	TableScan *scan = runs->scan;
-	XsPage *page = runs->earlier ? xs_pages_find(&runs->earlier->cache, key) : NULL;
+	XsPage *known = runs->earlier ? xs_pages_find(&runs->earlier->cache, key) : NULL;
 
-	if (page)
+	if (known)
 	{
-		ItemPointerData tid = tid_of(page);
+		ItemPointerData tid = tid_of(known);
 
 		if (scan_sees(scan, &tid))
-			return xs_page_hold(page);
+			return xs_page_hold(known);
 	}
 	if (!read_ahead(scan, key))
 	{
 		scan_where_int8(scan, 0, BTEqualStrategyNumber, runs->document);
 		scan_where_bytes(scan, 1, BTGreaterEqualStrategyNumber, key);
 		scan_start(scan);
-		advance(scan);
+		if (!scan_next(scan, ForwardScanDirection))
+			xs_fail(XS_CORRUPT, "a run of the document is missing");
 	}
-
-	XsBytes entries = scan_bytes(scan, RUN_ENTRIES);
-
-	page = xs_page_make(scan_bytes(scan, RUN_LOW), scan_bytes(scan, RUN_FENCE), entries);
-	page->origin = origin_of(scan_tid(scan));
-	return page;
+	return page_at(scan);
 }
 
 XsView *
@@ -102,10 +108,11 @@ runs_view(const Document *document, Snapshot snapshot, const XsView *earlier)
 
 /* Adds a row, or changes the one at tid. */
 static void
-write_run(Document *document, ItemPointer tid, XsBytes low, XsBytes fence, XsBytes run)
+write_run(Document *document, ItemPointer tid, int32 rank, const XsPage *page)
 {
-	Row row = {.values = {Int64GetDatum(document->id), bytes_datum(fence), bytes_datum(low),
-						  bytes_datum(run)}};
+	Row row = {.values = {Int64GetDatum(document->id), Int32GetDatum(rank),
+						  bytes_datum(page->fence), bytes_datum(page->low),
+						  bytes_datum(page->run)}};
 
 	if (tid)
 		table_change(document->store, TABLE_RUN, tid, &row);
@@ -118,7 +125,18 @@ write_run(Document *document, ItemPointer tid, XsBytes low, XsBytes fence, XsByt
 void
 runs_add(void *arg, XsBytes low, XsBytes fence, XsBytes run)
 {
-	write_run(arg, NULL, low, fence, run);
+	write_run(arg, NULL, 0, &(XsPage){.low = low, .fence = fence, .run = run});
+}
+
+/* With the same fence and rank, in the same page, this needs no index entry and little WAL. */
+static void
+change_run(Document *document, const XsPage *old, const XsPage *new, int32 new_rank)
+{
+	ItemPointerData tid = tid_of(old);
+	size_t size = ROW_OVERHEAD + new->low.len + new->fence.len + new->run.len;
+	bool stays = table_has_room(document->store, TABLE_RUN, &tid, size);
+
+	write_run(document, &tid, stays ? (int32) old->origin[ORIGIN_RANK] : new_rank, new);
 }
 
 static const XsPage *
@@ -129,10 +147,11 @@ with_fence(const XsPages *pages, XsBytes fence)
 	return page && xs_equal(page->fence, fence) ? page : NULL;
 }
 
-/* A run that keeps its fence is updated, which needs no index entry and little WAL. */
 void
-runs_save(Document *document, XsView *draft)
+runs_save(Document *document, XsView *draft, int64 serial)
 {
+	int32 rank = -(int32) (serial % PG_INT32_MAX);
+
 	for (size_t i = 0; i < draft->replaced.count; i++)
 	{
 		const XsPage *old = draft->replaced.items[i].page;
@@ -142,13 +161,13 @@ runs_save(Document *document, XsView *draft)
 		if (new == NULL)
 			table_remove(document->store, TABLE_RUN, &tid);
 		else if (!xs_equal(old->run, new->run) || !xs_equal(old->low, new->low))
-			write_run(document, &tid, new->low, new->fence, new->run);
+			change_run(document, old, new, rank);
 	}
 	for (size_t i = 0; i < draft->written.count; i++)
 	{
 		const XsPage *new = draft->written.items[i].page;
 
 		if (with_fence(&draft->replaced, new->fence) == NULL)
-			write_run(document, NULL, new->low, new->fence, new->run);
+			write_run(document, NULL, rank, new);
 	}
 }

@@ -11,6 +11,7 @@
 enum
 {
 	RUN_DOCUMENT,
+	RUN_RANK,
 	RUN_FENCE,
 	RUN_LOW,
 	RUN_ENTRIES
@@ -23,8 +24,9 @@ extern XsView *runs_view(const Document *document, Snapshot snapshot, const XsVi
 /* An XsRunSink that adds a row to the Document in arg. */
 extern void runs_add(void *arg, XsBytes low, XsBytes fence, XsBytes run);
 
-/* Saves a draft of the newest version.  The caller holds the document's lock. */
-extern void runs_save(Document *document, XsView *draft);
+/* Saves a draft of the newest version as the one with this serial.  The caller holds the document's
+ * lock. */
+extern void runs_save(Document *document, XsView *draft, int64 serial);
 
 /* load.c: writes the runs of a new document, and returns how many nodes it has. */
 extern int64 runs_load(Document *document, const XsInput *input);

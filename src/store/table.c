@@ -17,6 +17,7 @@
 #include "commands/sequence.h"
 #include "fmgr.h"
 #include "miscadmin.h"
+#include "storage/bufmgr.h"
 #include "storage/lmgr.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
@@ -31,7 +32,7 @@ static const struct
 	const char *name;
 	int columns;
 } tables[TABLE_COUNT] = {
-	{"document", 8}, {"run", 4}, {"version", 15}, {"undo", 4}, {"request", 9},
+	{"document", 8}, {"run", 5}, {"version", 15}, {"undo", 4}, {"request", 9},
 };
 
 static const struct
@@ -216,6 +217,19 @@ table_remove(Store *store, TableId table, ItemPointer tid)
 {
 	CHECK_FOR_INTERRUPTS();
 	CatalogTupleDelete(store_table(store, table, true), tid);
+}
+
+bool
+table_has_room(Store *store, TableId table, ItemPointer tid, size_t size)
+{
+	Buffer buffer = ReadBuffer(store_table(store, table, true), ItemPointerGetBlockNumber(tid));
+
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+
+	bool has_room = PageGetHeapFreeSpace(BufferGetPage(buffer)) >= size;
+
+	UnlockReleaseBuffer(buffer);
+	return has_room;
 }
 
 TableScan *

@@ -33,7 +33,7 @@ typedef enum TableId
 typedef enum IndexId
 {
 	INDEX_DOCUMENT_NAME, /* name */
-	INDEX_RUN,			 /* document, fence */
+	INDEX_RUN,			 /* document, fence, rank */
 	INDEX_VERSION,		 /* document, ts */
 	INDEX_UNDO,			 /* document, key, ts */
 	INDEX_REQUEST,		 /* document, author, id */
@@ -74,6 +74,9 @@ extern void table_add(Store *store, TableId table, Row *row);
 extern void table_change(Store *store, TableId table, ItemPointer tid, Row *row);
 extern void table_remove(Store *store, TableId table, ItemPointer tid);
 
+/* Whether a row of this size would now fit in the same page as the one at tid. */
+extern bool table_has_room(Store *store, TableId table, ItemPointer tid, size_t size);
+
 /* A scan of an index.  Give it conditions in the order of the index's columns, then start it. */
 #define MAX_CONDITIONS 3
 
@@ -91,7 +94,7 @@ extern bool scan_next(TableScan *scan, ScanDirection direction);
  */
 extern void scan_start_entries(TableScan *scan);
 extern bool scan_next_entry(TableScan *scan);
-extern Datum scan_entry_column(TableScan *scan, int column);
+extern Datum scan_entry_column(TableScan *scan, int column); /* only after scan_start_entries() */
 extern bool scan_fetch(TableScan *scan);
 
 /* Of the current row.  Bytes last until the scan moves; a null gives no data. */

@@ -138,7 +138,7 @@ version_commit(Document *document, const Version *previous, XsView *draft, int64
 	xs_changes_collect(draft, changes, log_change, &(Logging){document, ts});
 	if (changes->count == 0)
 		return;
-	runs_save(document, draft);
+	runs_save(document, draft, previous->serial + 1);
 	xs_ages_advance(&ages, previous->ages, &changes->mask);
 
 	int64 count = (int64) changes->count;

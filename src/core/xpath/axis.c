@@ -263,6 +263,34 @@ walk_preceding(const XpWalk *walk, const Test *test, const XsNode *from)
 	return go_on;
 }
 
+/* Only the nodes on the way to the keys in focus, which need not exist themselves. */
+static bool
+walk_towards_focus(const XpWalk *walk, const Test *test, XpAxis axis, const XsNode *from)
+{
+	const XsKeys *focus = walk->run->focus;
+	XsBytes previous = from->key;
+	XsNode node;
+
+	for (size_t i = xs_keys_position(focus, from->key);
+		 i < focus->count && xs_starts_with(focus->items[i], from->key); i++)
+	{
+		XsBytes key = focus->items[i];
+		size_t seen = xs_common(key, previous);
+
+		for (size_t end = from->key.len;
+			 end < key.len && (axis >= XP_DESCENDANT || end == from->key.len);)
+		{
+			end = xs_key_step(key, end);
+			if (end > seen && xs_view_node(walk->run->view, xs_head(key, end), &node) &&
+				(node.kind == XS_ATTRIBUTE) == (axis == XP_ATTRIBUTE) &&
+				!offer_node(walk, test, &node))
+				return false;
+		}
+		previous = key;
+	}
+	return true;
+}
+
 /* "//name" for a name that few elements have.  Returns false if it is no such case. */
 static bool
 walk_by_index(const XpWalk *walk, const Test *test, const XsNode *from, bool *finished)
@@ -298,6 +326,8 @@ walk_down(const XpWalk *walk, const Test *test, XpAxis axis, const XsNode *from)
 
 	if (axis == XP_NAMESPACE)
 		return from->kind != XS_ELEMENT || walk_namespaces(walk, from);
+	if (walk->run->focus && walk->step->focusable)
+		return walk_towards_focus(walk, test, axis, from);
 	if (axis >= XP_DESCENDANT && walk_by_index(walk, test, from, &finished))
 		return finished;
 	xp_note(walk->run, from->key,

@@ -11,66 +11,75 @@
 /* A bit that is set whenever something changes inside the nodes at hand. */
 typedef uint32_t Cover;
 
-static void depend_on_value(XsMask *mask, const XpExpr *expr, Cover context);
-static Cover depend_on_nodes(XsMask *mask, const XpExpr *expr, Cover context);
+typedef struct Dependence
+{
+	XsMask mask;
+	bool any_elements; /* "*" depends on elements anywhere, instead of on anything inside */
+} Dependence;
+
+static void depend_on_value(Dependence *on, const XpExpr *expr, Cover context);
+static Cover depend_on_nodes(Dependence *on, const XpExpr *expr, Cover context);
 
 /* Where only the identity of nodes matters, not their content. */
 static void
-depend_on_presence(XsMask *mask, const XpExpr *expr, Cover context)
+depend_on_presence(Dependence *on, const XpExpr *expr, Cover context)
 {
 	if (expr->type == XS_NODE_SET)
-		depend_on_nodes(mask, expr, context);
+		depend_on_nodes(on, expr, context);
 	else
-		depend_on_value(mask, expr, context);
+		depend_on_value(on, expr, context);
 }
 
 static void
-depend_on_predicates(XsMask *mask, const XpPredicate *predicate, Cover context)
+depend_on_predicates(Dependence *on, const XpPredicate *predicate, Cover context)
 {
 	for (; predicate; predicate = predicate->next)
-		depend_on_presence(mask, predicate->expr, context);
+		depend_on_presence(on, predicate->expr, context);
 }
 
 static Cover
-depend_on_step(XsMask *mask, const XpStep *step, Cover cover)
+depend_on_step(Dependence *on, const XpStep *step, Cover cover)
 {
 	if (step->axis == XP_NAMESPACE)
 	{
-		xs_mask_set(mask, XS_BIT_DECLARATIONS);
+		xs_mask_set(&on->mask, XS_BIT_DECLARATIONS);
 		return XS_BIT_DECLARATIONS;
 	}
 	if (step->test == XP_TEST_NAME)
 	{
 		uint64_t hash = xs_name_hash(step->local);
 
-		xs_mask_set(mask, XS_BIT_NAMED(hash));
+		xs_mask_set(&on->mask, XS_BIT_NAMED(hash));
 		return step->kind == XS_ELEMENT ? XS_BIT_INSIDE(hash) : XS_BIT_NAMED(hash);
 	}
 	if (step->axis > XP_DESCENDANT_OR_SELF)
 		cover = XS_BIT_ANYTHING;
 	if (step->axis != XP_SELF && (step->axis < XP_PARENT || step->axis > XP_ANCESTOR_OR_SELF))
-		xs_mask_set(mask, cover);
+		xs_mask_set(&on->mask,
+					on->any_elements && step->test != XP_TEST_NODE && step->kind == XS_ELEMENT
+						? XS_BIT_ELEMENTS
+						: cover);
 	return cover;
 }
 
 static Cover
-depend_on_nodes(XsMask *mask, const XpExpr *expr, Cover context)
+depend_on_nodes(Dependence *on, const XpExpr *expr, Cover context)
 {
 	Cover cover = expr->absolute ? XS_BIT_ANYTHING : context;
 
 	xs_poll();
 	if (expr->kind == XP_CALL)
 	{
-		xs_mask_set(mask, XS_BIT_ANYTHING); /* id() */
+		xs_mask_set(&on->mask, XS_BIT_ANYTHING); /* id() */
 		return XS_BIT_ANYTHING;
 	}
 	for (const XpExpr *operand = expr->operands; operand; operand = operand->next)
 	{
-		Cover own = depend_on_nodes(mask, operand, context);
+		Cover own = depend_on_nodes(on, operand, context);
 
 		cover = operand == expr->operands || own == cover ? own : XS_BIT_ANYTHING;
 	}
-	depend_on_predicates(mask, expr->predicates, cover);
+	depend_on_predicates(on, expr->predicates, cover);
 	for (const XpStep *step = expr->steps; step; step = step->next)
 	{
 		const XpStep *next = step->next;
@@ -79,14 +88,14 @@ depend_on_nodes(XsMask *mask, const XpExpr *expr, Cover context)
 		if (xp_is_any_depth(step) && next && next->test == XP_TEST_NAME &&
 			(next->axis == XP_CHILD || next->axis == XP_ATTRIBUTE))
 			continue;
-		cover = depend_on_step(mask, step, cover);
-		depend_on_predicates(mask, step->predicates, cover);
+		cover = depend_on_step(on, step, cover);
+		depend_on_predicates(on, step->predicates, cover);
 	}
 	return cover;
 }
 
 static void
-depend_on_value(XsMask *mask, const XpExpr *expr, Cover context)
+depend_on_value(Dependence *on, const XpExpr *expr, Cover context)
 {
 	bool presence = expr->kind == XP_ANY_OF || expr->kind == XP_ALL_OF ||
 					(expr->kind == XP_CALL && (expr->function->flags & XP_IGNORES_CONTENT));
@@ -94,22 +103,31 @@ depend_on_value(XsMask *mask, const XpExpr *expr, Cover context)
 	xs_poll();
 	if (expr->type == XS_NODE_SET && expr->kind != XP_UNION)
 	{
-		xs_mask_set(mask, depend_on_nodes(mask, expr, context));
+		xs_mask_set(&on->mask, depend_on_nodes(on, expr, context));
 		return;
 	}
 	if (expr->kind == XP_CALL && (expr->function->flags & XP_USES_NODE))
-		xs_mask_set(mask, XS_BIT_NAMED(xs_name_hash(XS_LITERAL("lang"))));
+		xs_mask_set(&on->mask, XS_BIT_NAMED(xs_name_hash(XS_LITERAL("lang"))));
 	for (const XpExpr *operand = expr->operands; operand; operand = operand->next)
-		(presence ? depend_on_presence : depend_on_value)(mask, operand, context);
+		(presence ? depend_on_presence : depend_on_value)(on, operand, context);
 }
 
 XsMask
 xs_xpath_mask(const XsXPath *xpath)
 {
-	XsMask mask = {0};
+	Dependence on = {.any_elements = false};
 
-	depend_on_value(&mask, xpath->root, XS_BIT_ANYTHING);
+	depend_on_value(&on, xpath->root, XS_BIT_ANYTHING);
 	if (xpath->root->type == XS_NODE_SET)
-		xs_mask_set(&mask, XS_BIT_DECLARATIONS);
-	return mask;
+		xs_mask_set(&on.mask, XS_BIT_DECLARATIONS);
+	return on.mask;
+}
+
+XsMask
+xs_xpath_selection_mask(const XsXPath *xpath)
+{
+	Dependence on = {.any_elements = true};
+
+	depend_on_presence(&on, xpath->root, XS_BIT_ANYTHING);
+	return on.mask;
 }

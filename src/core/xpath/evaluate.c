@@ -320,13 +320,13 @@ free_run(XpRun *run, const XsXPath *xpath)
 	xs_free(run->memos);
 }
 
-void
-xs_xpath_evaluate(const XsXPath *xpath, XsView *view, XsFootprint *footprint, XsAnswer *answer)
+static void
+evaluate(const XsXPath *xpath, XpRun run, XsAnswer *answer)
 {
-	XpRun run = {view, footprint, xs_zalloc(xpath->step_count * sizeof(XpStepState)),
-				 xs_zalloc(xpath->memo_count * sizeof(XpMemo)), 0};
 	XpContext context = {&XS_ROOT_NODE, 1, 1};
 
+	run.steps = xs_zalloc(xpath->step_count * sizeof(XpStepState));
+	run.memos = xs_zalloc(xpath->memo_count * sizeof(XpMemo));
 	*answer = (XsAnswer){.type = xpath->root->type};
 	if (answer->type == XS_NODE_SET)
 	{
@@ -342,6 +342,18 @@ xs_xpath_evaluate(const XsXPath *xpath, XsView *view, XsFootprint *footprint, Xs
 	}
 	answer->work = run.work;
 	free_run(&run, xpath);
+}
+
+void
+xs_xpath_evaluate(const XsXPath *xpath, XsView *view, XsFootprint *footprint, XsAnswer *answer)
+{
+	evaluate(xpath, (XpRun){.view = view, .footprint = footprint}, answer);
+}
+
+void
+xs_xpath_evaluate_around(const XsXPath *xpath, XsView *view, const XsKeys *focus, XsAnswer *answer)
+{
+	evaluate(xpath, (XpRun){.view = view, .focus = focus}, answer);
 }
 
 void

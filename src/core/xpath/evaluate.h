@@ -89,6 +89,7 @@ typedef struct XpRun
 {
 	XsView *view;
 	XsFootprint *footprint;
+	const XsKeys *focus; /* or NULL */
 	XpStepState *steps;
 	XpMemo *memos;
 	size_t work;

@@ -204,8 +204,34 @@ plan(XsXPath *xpath, XpExpr *expr, bool repeated)
 		operand->memo = 0;
 }
 
+/* A step that a probe stands in for is better left to the index. */
+static void
+plan_focus(XsXPath *xpath, XpExpr *expr)
+{
+	XpStep *downward = expr->steps;
+
+	for (XpExpr *operand = expr->operands; expr->kind == XP_UNION && operand;
+		 operand = operand->next)
+		plan_focus(xpath, operand);
+	for (XpStep *step = expr->steps; step; step = step->next)
+		if (step->axis > XP_DESCENDANT_OR_SELF || step->probes)
+			downward = step->next;
+	for (XpStep *step = downward; step; step = step->next)
+	{
+		step->focusable = !step->positional && step->axis != XP_SELF && step->axis != XP_NAMESPACE;
+		xpath->focusable |= step->focusable;
+	}
+}
+
+bool
+xs_xpath_can_focus(const XsXPath *xpath)
+{
+	return xpath->focusable;
+}
+
 void
 xp_plan(XsXPath *xpath)
 {
 	plan(xpath, xpath->root, false);
+	plan_focus(xpath, xpath->root);
 }

@@ -104,6 +104,7 @@ typedef struct XpStep
 	size_t id;					   /* of its state during an evaluation */
 	const XpPredicate *positional; /* the first predicate that uses position or size */
 	bool wants_last;			   /* that one is [last()] */
+	bool focusable; /* the result's nodes lie inside its own, whichever others it has */
 	XpProbe *probes;
 	const struct XpStep *probed; /* the step whose probes can stand in for all from here to it */
 } XpStep;
@@ -132,6 +133,7 @@ struct XsXPath
 	XpExpr *root;
 	size_t step_count;
 	size_t memo_count;
+	bool focusable;
 	XsArena arena;
 };
 

@@ -6,6 +6,7 @@
 #define XS_XPATH_H
 
 #include "core/footprint.h"
+#include "core/keys.h"
 #include "core/mask.h"
 #include "core/nodes.h"
 
@@ -46,6 +47,9 @@ extern XsType xs_xpath_type(const XsXPath *xpath);
 /* A commit that writes none of these bits changes neither the result nor anything inside it. */
 extern XsMask xs_xpath_mask(const XsXPath *xpath);
 
+/* The same for which nodes it selects, whatever happens inside them. */
+extern XsMask xs_xpath_selection_mask(const XsXPath *xpath);
+
 typedef struct XsAnswer
 {
 	XsType type;
@@ -57,6 +61,15 @@ typedef struct XsAnswer
 /* Evaluates from the root.  footprint may be NULL. */
 extern void xs_xpath_evaluate(const XsXPath *xpath, XsView *view, XsFootprint *footprint,
 							  XsAnswer *answer);
+
+/*
+ * Finds those nodes of the result that are, or contain, one of an ordered list of node keys, and
+ * perhaps others.  The first function tells whether that can be quicker than finding all.
+ */
+extern bool xs_xpath_can_focus(const XsXPath *xpath);
+extern void xs_xpath_evaluate_around(const XsXPath *xpath, XsView *view, const XsKeys *focus,
+									 XsAnswer *answer);
+
 extern void xs_answer_free(XsAnswer *answer);
 
 #endif
