@@ -66,7 +66,7 @@ class Leaks(CappedTest):
 
 class Loading(CappedTest):
     def check(self, megabytes, room):
-        """The cap is set once the argument is in the backend's memory."""
+        """Loads within so much room beyond the argument, then saves five edits, which needs some for each sibling."""
         self.db.execute("""
             CREATE OR REPLACE FUNCTION save(name text, items int, changed int, edit text) RETURNS bigint
             LANGUAGE plpgsql AS $$
@@ -81,7 +81,7 @@ class Loading(CappedTest):
                 RETURN xmlsync.put_document(name, content);
             END $$""")
         items = megabytes * MEGABYTE // 120
-        for edit in ("2", "3"):
+        for edit, allowed in [("2", room), ("3", 4 * megabytes)]:
             db = self.connect()
             sizes = []
             self.db.execute("SELECT pg_advisory_lock(1)")
@@ -91,7 +91,7 @@ class Loading(CappedTest):
                 wait_until(lambda: job.done() or self.db.value("SELECT count(*) FROM pg_locks WHERE NOT granted"),
                            "the argument is ready")
                 try:
-                    cap_memory(db, room * MEGABYTE)
+                    cap_memory(db, allowed * MEGABYTE)
                 finally:
                     self.db.execute("SELECT pg_advisory_unlock(1)")
                 job.result()
@@ -100,7 +100,7 @@ class Loading(CappedTest):
         self.assertEqual(self.scalar("count(/r/item)"), str(items))
 
     def test_30_megabytes(self):
-        self.check(30, room=60)
+        self.check(30, room=50)
 
     @soak_only
     def test_100_megabytes(self):
