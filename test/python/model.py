@@ -163,9 +163,10 @@ class Model:
         index = self.rng.randrange(min(count, self.rng.choice([3, count])))
         text = self.text()
         tag = list(re.finditer(r"<[^!?/][^>]*?(?=/?>)", text))[index]
-        bare = re.sub(f' xmlns:{prefix}="[^"]*"', "", tag[0])
-        declared, selector = f"{bare} xmlns:{prefix}={quoteattr(uri)}", f"(//*)[{index + 1}]"
+        old, new, selector = f' xmlns:{prefix}="[^"]*"', f" xmlns:{prefix}={quoteattr(uri)}", f"(//*)[{index + 1}]"
+        bare, declared = re.sub(old, "", tag[0]), re.sub(old, new, tag[0])
         if bare == tag[0]:
+            declared += new
             operation = f'<add sel="{selector}" type="namespace::{prefix}">{uri}</add>'
         elif prefix == "p" or self.rng.random() < 0.5:
             operation = f'<replace sel="{selector}/namespace::{prefix}">{uri}</replace>'

@@ -81,3 +81,9 @@ class Verdicts(ServerTest):
 
     def test_long_histories_of_scattered_writes(self):
         self.play("long", max(1, ROUNDS // 8), [30], commits=150, busy=0.3, comparisons=30)
+
+    def test_order_of_declarations_is_no_change(self):
+        ts = self.db.call("put_document", "declared", f"<a{DECLARATIONS}><b/></a>")
+        for uri in ("urn:other", "urn:p"):
+            self.db.row("commit_request", "declared", f'<patch><replace sel="/a/namespace::p">{uri}</replace></patch>')
+        self.assertEqual(self.both_ways("status_check", "declared", [{"xpath": "//b", "ts": ts}]).stale, [])
