@@ -15,7 +15,7 @@ typedef enum Rule
 {
 	ONLY_UNIQUE,
 	IF_AS_MANY, /* pair them in order if both sides have as many; any other choice is a guess */
-	IN_ORDER	/* they are equal, so any choice is right */
+	IN_ORDER	/* they are equal: pair them by position, or else in order */
 } Rule;
 
 typedef struct Pass
@@ -69,32 +69,60 @@ pair_up(Span old, uint32_t i, Span new, uint32_t j)
 	new.all[j].partner = i;
 }
 
+/*
+ * Takes the next child that has a likeness off one end of each side of a gap.  Returns false if a
+ * side has none left.
+ */
+static bool
+take_ends(Span *sides[2], XsLikeness likeness, bool from_end, uint32_t taken[2])
+{
+	for (int s = 0; s < 2; s++)
+		do
+		{
+			if (sides[s]->from == sides[s]->to)
+				return false;
+			taken[s] = from_end ? --sides[s]->to : sides[s]->from++;
+		} while (sides[s]->all[taken[s]].like[likeness] == 0);
+	return true;
+}
+
 /* Pairs the equal children at one end of a gap, and narrows it. */
 static void
 trim(Span *old, Span *new, XsLikeness likeness, bool from_end)
 {
-	while (old->from < old->to && new->from < new->to)
-	{
-		uint32_t i = from_end ? old->to - 1 : old->from;
-		uint32_t j = from_end ? new->to - 1 : new->from;
-		uint64_t a = old->all[i].like[likeness];
-		uint64_t b = new->all[j].like[likeness];
+	Span a = *old;
+	Span b = *new;
+	uint32_t at[2];
 
-		if (a && b)
-		{
-			if (a != b)
-				return;
-			pair_up(*old, i, *new, j);
-		}
-		if (!a || b)
-			from_end ? old->to-- : old->from++;
-		if (!b || a)
-			from_end ? new->to-- : new->from++;
+	while (take_ends((Span *[]){&a, &b}, likeness, from_end, at) &&
+		   a.all[at[0]].like[likeness] == b.all[at[1]].like[likeness])
+	{
+		pair_up(a, at[0], b, at[1]);
+		*old = a;
+		*new = b;
 	}
 }
 
-static void
-keep_longest_run(Pair *pairs, uint32_t count, Span old, Span new)
+/* Counts the children that are equal at the same distance from one end, and may pair them. */
+static uint32_t
+by_position(Span old, Span new, XsLikeness likeness, bool from_end, bool pair)
+{
+	uint32_t count = 0;
+	uint32_t at[2];
+
+	while (take_ends((Span *[]){&old, &new}, likeness, from_end, at))
+		if (old.all[at[0]].like[likeness] == new.all[at[1]].like[likeness])
+		{
+			count++;
+			if (pair)
+				pair_up(old, at[0], new, at[1]);
+		}
+	return count;
+}
+
+/* Pairs up the longest run of pairs that is in order, if it is longer than a rival. */
+static bool
+keep_longest_run(Pair *pairs, uint32_t count, Span old, Span new, uint32_t rival)
 {
 	uint32_t *tails = xs_alloc(count * sizeof(uint32_t));
 	uint32_t length = 0;
@@ -116,10 +144,11 @@ keep_longest_run(Pair *pairs, uint32_t count, Span old, Span new)
 		tails[low] = i;
 		length += low == length;
 	}
-	for (uint32_t i = length ? tails[length - 1] : XS_UNPAIRED; i != XS_UNPAIRED;
+	for (uint32_t i = length > rival ? tails[length - 1] : XS_UNPAIRED; i != XS_UNPAIRED;
 		 i = pairs[i].previous)
 		pair_up(old, pairs[i].old, new, pairs[i].new);
 	xs_free(tails);
+	return length > rival;
 }
 
 /* NULL if the child has no such likeness. */
@@ -166,7 +195,23 @@ pair_alike(Span old, Span new, const Pass *pass)
 		*XS_PUSH(pairs) = (Pair){i, group->next_new, XS_UNPAIRED};
 		group->next_new = next_alike[group->next_new - new.from];
 	}
-	keep_longest_run(pairs.items, (uint32_t) pairs.count, old, new);
+
+	/*
+	 * In a row of equal cells of which some were edited, the k-th of one side is not the k-th of
+	 * the other.  So position wins, unless that order explains more.
+	 */
+	uint32_t from_start = 0;
+	uint32_t from_end = 0;
+
+	if (pass->rule == IN_ORDER)
+	{
+		from_start = by_position(old, new, pass->likeness, false, false);
+		from_end = by_position(old, new, pass->likeness, true, false);
+	}
+	if (!keep_longest_run(pairs.items, (uint32_t) pairs.count, old, new,
+						  XS_MAX(from_start, from_end)) &&
+		pass->rule == IN_ORDER)
+		by_position(old, new, pass->likeness, from_end > from_start, true);
 	xs_free(pairs.items);
 	xs_free(next_alike);
 	xs_map_free(&groups);

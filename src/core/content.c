@@ -63,7 +63,8 @@ xs_content_sink(XsContentSink *collector, XsArena *arena)
 	*collector = (XsContentSink){{on_start, on_end, on_leaf}, arena, NULL, NULL, &collector->first};
 }
 
-/* Of the prefixes bound to the name's URI, the last that sorts before its own, or else the first.
+/*
+ * Of the prefixes bound to the name's URI, the last that sorts before its own, or else the first.
  */
 static const XsBinding *
 other_prefix(const XsQName *name, bool attribute, const XsScope *scope)

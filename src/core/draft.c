@@ -134,19 +134,19 @@ xs_draft_delete(XsView *view, XsBytes key)
 typedef struct Stream
 {
 	const XsPages *pages;
-	size_t opened;
+	const XsPage *page; /* NULL before the first */
 	XsRunReader reader;
 } Stream;
 
 static const XsEntry *
 stream_next(Stream *stream)
 {
-	while (stream->opened == 0 || !xs_run_next(&stream->reader))
+	while (stream->page == NULL || !xs_run_next(&stream->reader))
 	{
-		if (stream->opened == stream->pages->count)
+		if ((stream->page = xs_pages_next(stream->pages, stream->page)) == NULL)
 			return NULL;
 		xs_poll();
-		xs_run_open(&stream->reader, stream->pages->items[stream->opened++].page->run);
+		xs_run_open(&stream->reader, stream->page->run);
 	}
 	return &stream->reader.entry;
 }
@@ -159,7 +159,7 @@ xs_draft_changes(XsView *view, XsChangeVisitor visit, void *arg)
 
 	old.pages = &view->replaced;
 	new.pages = &view->written;
-	old.opened = new.opened = 0;
+	old.page = new.page = NULL;
 
 	const XsEntry *before = stream_next(&old);
 	const XsEntry *after = stream_next(&new);

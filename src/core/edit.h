@@ -19,7 +19,8 @@ extern void xs_edit_insert(XsView *view, XsBytes key, XsProducer produce, void *
 /* Adds a text node, comment, processing instruction or attribute. */
 extern void xs_edit_insert_entry(XsView *view, const XsEntry *entry);
 
-/* Removes a node and its subtree.  Text nodes that this leaves adjacent are the caller's to join.
+/*
+ * Removes a node and its subtree.  Text nodes that this leaves adjacent are the caller's to join.
  */
 extern void xs_edit_remove(XsView *view, XsBytes key);
 

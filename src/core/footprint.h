@@ -2,9 +2,8 @@
  * footprint.h
  *	  The ranges of keys that an evaluation read.
  *
- * If two versions differ in no key of the footprint, evaluation takes the same course in both.
- * The ancestors of a node need not be listed: they exist while it does, and never change their
- *names.
+ * If two versions differ in no key of the footprint, evaluation takes the same course in both.  The
+ * ancestors of a node need not be listed: they exist while it does, and never change their names.
  */
 #ifndef XS_FOOTPRINT_H
 #define XS_FOOTPRINT_H

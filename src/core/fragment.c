@@ -8,6 +8,7 @@
  */
 #include "core/fragment.h"
 
+#include "core/patch.h"
 #include "core/put.h"
 
 typedef struct Writer
@@ -345,9 +346,9 @@ write_added(XsBuf *out, XsBytes added)
 	Paths paths = {out, " ids=\"", XS_EMPTY};
 	uint64_t current = 0;
 	uint64_t operation;
-	uint64_t len;
+	XsBytes key;
 
-	while (xs_take_varint(&added, &operation) && xs_take_varint(&added, &len) && len <= added.len)
+	while (xs_added_next(&added, &operation, &key))
 	{
 		if (operation != current)
 		{
@@ -357,8 +358,7 @@ write_added(XsBuf *out, XsBytes added)
 			xs_buf_integer(out, (int64_t) (current = operation));
 			xs_buf_byte(out, '"');
 		}
-		add_path(&paths, xs_head(added, len));
-		added = xs_tail(added, len);
+		add_path(&paths, key);
 	}
 	end_paths(&paths, "\"/>");
 }

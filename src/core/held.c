@@ -7,8 +7,8 @@
  * 3. Both evaluations select the same.
  *
  * After 2 or 3 the insides of the selected nodes are compared, but only at the logged keys.  Where
- *the names show that the same nodes are selected, and few keys were logged, only the selected nodes
- * around those keys are looked for, so the cost does not grow with the answer.
+ * the names show that the same nodes are selected, and few keys were logged, only the selected
+ * nodes around those keys are looked for, so the cost does not grow with the answer.
  */
 #include "core/held.h"
 
@@ -109,7 +109,8 @@ same_insides(const XsHeld *held, XsHistory *history, const XsAnswer *answer)
 	return true;
 }
 
-/* An element's namespace nodes, and the meaning of prefixes in its text, come from its ancestors.
+/*
+ * An element's namespace nodes, and the meaning of prefixes in its text, come from its ancestors.
  */
 static void
 find_redeclared(XsHeld *held, XsHistory *history)

@@ -7,8 +7,8 @@
  *
  * A value that is a number is hashed as that number, which lets one entry serve both @n = '7' and
  * @n = 7.0.  An element's value is known if it is empty or holds one text node.  Every other
- *element is listed under XS_INDEX_MIXED, which a lookup reads too; its string-value may equal
- *anything, and this way an edit changes the entry of no element but the parent.
+ * element is listed under XS_INDEX_MIXED, which a lookup reads too; its string-value may equal
+ * anything, and this way an edit changes the entry of no element but the parent.
  */
 #ifndef XS_INDEX_H
 #define XS_INDEX_H

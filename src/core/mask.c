@@ -41,6 +41,20 @@ next_age(XsBytes *ages, uint32_t *bit, uint64_t *age)
 	return true;
 }
 
+bool
+xs_ages_valid(XsBytes ages)
+{
+	uint64_t bit;
+	uint64_t age;
+
+	if (ages.len < 3 || ages.data[0] != AGES_FORMAT)
+		return false;
+	for (ages = xs_tail(ages, 1); ages.len;)
+		if (!xs_take_varint(&ages, &bit) || bit > FORGOTTEN || !xs_take_varint(&ages, &age))
+			return false;
+	return true;
+}
+
 /* Returns false once there is room for no more. */
 static bool
 add_age(XsBuf *out, size_t *count, uint32_t bit, uint64_t age)

@@ -43,6 +43,9 @@ extern void xs_mask_add(XsMask *mask, const XsMask *more);
 /* The ages of a new version, which wrote these bits, from those of the one before. */
 extern void xs_ages_advance(XsBuf *out, XsBytes ages, const XsMask *written);
 
+/* Whether these are well-formed ages of any version but a first.  Raises no error. */
+extern bool xs_ages_valid(XsBytes ages);
+
 /* At least the bits that the last so many versions wrote. */
 extern XsMask xs_ages_since(XsBytes ages, uint64_t versions);
 

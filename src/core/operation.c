@@ -23,8 +23,6 @@ typedef struct Insertion
 static void
 report(const Editing *editing, XsBytes key)
 {
-	if (editing->added == NULL)
-		return;
 	xs_buf_varint(editing->added, editing->operation->number);
 	xs_buf_varint(editing->added, key.len);
 	xs_buf_add(editing->added, key);
@@ -182,10 +180,12 @@ add_attribute(const Editing *editing, const XsNode *element, XsBytes value)
 	if (editing->operation->name.uri.len)
 		xs_scope_enter_path(&scope, draft, element->key);
 
+	size_t declared = declarations.len;
 	XsQName name = xs_content_fit_name(&editing->operation->name, true, &scope, &declarations);
 	uint32_t code = xs_name_intern(draft, &name)->code;
 
-	xs_scope_check(&scope);
+	if (declarations.len > declared)
+		xs_scope_check_subtree(&scope, draft, element->key);
 	xs_edit_set_value(draft, element->key, xs_buf_bytes(&declarations));
 	xs_key_between(&key, element->key, true, xs_key(&last), XS_EMPTY, editing->stamp);
 	xs_edit_insert_entry(draft, &(XsEntry){xs_key(&key), XS_ATTRIBUTE, code, value});
@@ -211,7 +211,7 @@ declare(const Editing *editing, XsBytes element, XsBytes prefix)
 
 	if (!content_text(editing->operation->content, &uri) || uri.len == 0)
 		return "the content must be a namespace URI";
-	if (xs_is(uri, XS_XML_NAMESPACE) || xs_is(uri, "http://www.w3.org/2000/xmlns/"))
+	if (xs_is(uri, XS_XML_NAMESPACE) || xs_is(uri, XS_XMLNS_NAMESPACE))
 		return "that namespace URI is reserved";
 	return xs_redeclare(editing->draft, element, prefix, uri, editing->stamp);
 }

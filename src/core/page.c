@@ -1,6 +1,6 @@
 /*
  * page.c
- *	  Runs in memory, and sorted sets of them.
+ *	  Runs in memory.
  */
 #include "core/page.h"
 
@@ -69,55 +69,4 @@ xs_page_seek(const XsPage *page, XsBytes key, size_t *shared)
 	}
 	*shared = matched;
 	return at;
-}
-
-static size_t
-slot_for(const XsPages *pages, XsBytes key)
-{
-	/* Scans and loads work at the end. */
-	if (pages->count == 0 || xs_compare(pages->items[pages->count - 1].fence, key) < 0)
-		return pages->count;
-	return xs_lower_bound(pages->items, pages->count, sizeof(XsPageSlot), key);
-}
-
-XsPage *
-xs_pages_find(const XsPages *pages, XsBytes key)
-{
-	size_t at = slot_for(pages, key);
-
-	if (at == pages->count || xs_compare(pages->items[at].page->low, key) >= 0)
-		return NULL;
-	return pages->items[at].page;
-}
-
-void
-xs_pages_add(XsPages *pages, XsPage *page)
-{
-	size_t at = slot_for(pages, page->fence);
-
-	(void) XS_PUSH(*pages);
-	memmove(&pages->items[at + 1], &pages->items[at], (pages->count - 1 - at) * sizeof(XsPageSlot));
-	pages->items[at] = (XsPageSlot){page->fence, page};
-}
-
-void
-xs_pages_add_run(void *arg, XsBytes low, XsBytes fence, XsBytes run)
-{
-	xs_pages_add(arg, xs_page_make(low, fence, run));
-}
-
-void
-xs_pages_take(XsPages *pages, const XsPage *page)
-{
-	size_t at = slot_for(pages, page->fence);
-
-	pages->count--;
-	memmove(&pages->items[at], &pages->items[at + 1], (pages->count - at) * sizeof(XsPageSlot));
-}
-
-void
-xs_pages_clear(XsPages *pages)
-{
-	while (pages->count)
-		xs_page_release(pages->items[--pages->count].page);
 }

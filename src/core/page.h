@@ -45,17 +45,14 @@ xs_page_covers(const XsPage *page, XsBytes key)
  */
 extern const uint8_t *xs_page_seek(const XsPage *page, XsBytes key, size_t *shared);
 
-typedef struct XsPageSlot
-{
-	XsBytes fence;
-	XsPage *page;
-} XsPageSlot;
-
 /* Pages that do not overlap, in key order.  All zeroes is an empty set. */
-typedef XS_ARRAY(XsPageSlot) XsPages;
+typedef XS_ARRAY(struct XsPageBlock) XsPages;
 
 /* The page that covers key, or NULL.  No reference is taken. */
 extern XsPage *xs_pages_find(const XsPages *pages, XsBytes key);
+
+/* The next page of the set after one, or after NULL the first; NULL at the end. */
+extern XsPage *xs_pages_next(const XsPages *pages, const XsPage *page);
 
 /* Takes over the caller's reference. */
 extern void xs_pages_add(XsPages *pages, XsPage *page);

@@ -11,10 +11,12 @@
 #include <libxml/parser.h>
 #include <libxml/parserInternals.h>
 #include <libxml/valid.h>
+#include <limits.h>
 #include <stdio.h>
 
+#include "core/doctype.h"
 #include "core/event.h"
-#include "core/serialize.h"
+#include "core/scope.h"
 
 #if LIBXML_VERSION >= 21200
 typedef const xmlError *LibxmlError;
@@ -60,17 +62,6 @@ typedef struct Call
 	int attribute_count;
 	int defaulted;
 } Call;
-
-typedef struct Attlist
-{
-	Call call;
-	const char *element;
-	const char *name;
-	int type;
-	int use;
-	const xmlChar *default_value;
-	xmlEnumerationPtr choices;
-} Attlist;
 
 static Parser *
 parser_of(void *context)
@@ -162,6 +153,17 @@ qname(const xmlChar *local, const xmlChar *prefix, const xmlChar *uri)
 	return (XsQName){xs_cstring(uri), xs_cstring(prefix), xs_cstring(local)};
 }
 
+/* For a declaration that may be an attribute default, which libxml2 does not check. */
+static void
+check_default_declaration(Parser *parser, XsBytes prefix, XsBytes uri)
+{
+	expand(parser, prefix.len + uri.len + REFERENCE_COST);
+	if ((prefix.len && uri.len == 0) || xs_is(prefix, "xmlns") || xs_is(uri, XS_XMLNS_NAMESPACE) ||
+		xs_is(prefix, "xml") != xs_is(uri, XS_XML_NAMESPACE))
+		describe(parser, XS_BAD_XML, "prefix \"%.*s\" cannot be bound to \"%.*s\"",
+				 XS_QUOTE(prefix), XS_QUOTE(uri));
+}
+
 static void
 start_element(void *arg)
 {
@@ -175,8 +177,8 @@ start_element(void *arg)
 	for (const xmlChar **d = call->declarations; call->declaration_count--; d += 2)
 	{
 		xs_declaration_add(&parser->declarations, xs_cstring(d[0]), xs_cstring(d[1]));
-		if (parser->context->attsDefault) /* the declaration may be one */
-			expand(parser, xs_cstring(d[1]).len);
+		if (parser->context->attsDefault)
+			check_default_declaration(parser, xs_cstring(d[0]), xs_cstring(d[1]));
 	}
 	parser->attributes.count = 0;
 	for (const xmlChar **a = call->attributes; call->attribute_count--; a += 5)
@@ -185,7 +187,8 @@ start_element(void *arg)
 
 		check_value(parser, attribute.value.len);
 		if (call->attribute_count < call->defaulted)
-			expand(parser, attribute.value.len + REFERENCE_COST);
+			expand(parser, attribute.name.prefix.len + attribute.name.local.len +
+							   attribute.value.len + REFERENCE_COST);
 		*XS_PUSH(parser->attributes) = attribute;
 	}
 	if (failed(parser))
@@ -252,21 +255,14 @@ on_text(void *context, const xmlChar *text, int len)
 static void
 on_comment(void *context, const xmlChar *text)
 {
-	if (((xmlParserCtxtPtr) context)->inSubset)
-		xmlSAX2Comment(context, text);
-	else
-		guarded(context, add_leaf,
-				&(Call){.kind = XS_COMMENT, .name.local = XS_EMPTY, .value = xs_cstring(text)});
+	guarded(context, add_leaf,
+			&(Call){.kind = XS_COMMENT, .name.local = XS_EMPTY, .value = xs_cstring(text)});
 }
 
 static void
 on_instruction(void *context, const xmlChar *target, const xmlChar *text)
 {
-	if (((xmlParserCtxtPtr) context)->inSubset)
-		xmlSAX2ProcessingInstruction(context, target, text);
-	else
-		guarded(
-			context, add_leaf,
+	guarded(context, add_leaf,
 			&(Call){.kind = XS_PI, .name.local = xs_cstring(target), .value = xs_cstring(text)});
 }
 
@@ -286,11 +282,16 @@ admit_entity(void *context, const xmlChar *name, xmlEntityPtr entity)
 							   entity->etype == XML_INTERNAL_PARAMETER_ENTITY ||
 							   entity->etype == XML_INTERNAL_PREDEFINED_ENTITY);
 
-	/* libxml2 also looks an entity up right after declaring it, and reads nothing then. */
+	/*
+	 * libxml2 also looks an entity up right after declaring it, only to note its literal.  Given
+	 * NULL it would look again by itself, which up to 2.9.10 loads an external entity of that name.
+	 */
 	if (parser->just_declared && xmlStrEqual(name, parser->just_declared))
 	{
+		static xmlEntity has_literal = {.orig = (xmlChar *) ""};
+
 		parser->just_declared = NULL;
-		return internal ? entity : NULL;
+		return internal ? entity : &has_literal;
 	}
 	if (entity == NULL)
 		describe(parser, XS_BAD_XML, "entity \"%s\" is not declared in the internal subset", name);
@@ -332,79 +333,27 @@ on_entity_declaration(void *context, const xmlChar *name, int type, const xmlCha
 	parser_of(context)->just_declared = internal ? name : NULL;
 }
 
-/* Leaves the declaration's text in parser->declarations. */
 static void
-write_attlist(void *arg)
+add_id(void *arg)
 {
-	static const char *const types[] = {
-		[XML_ATTRIBUTE_CDATA] = " CDATA",	  [XML_ATTRIBUTE_ID] = " ID",
-		[XML_ATTRIBUTE_IDREF] = " IDREF",	  [XML_ATTRIBUTE_IDREFS] = " IDREFS",
-		[XML_ATTRIBUTE_ENTITY] = " ENTITY",	  [XML_ATTRIBUTE_ENTITIES] = " ENTITIES",
-		[XML_ATTRIBUTE_NMTOKEN] = " NMTOKEN", [XML_ATTRIBUTE_NMTOKENS] = " NMTOKENS",
-		[XML_ATTRIBUTE_ENUMERATION] = "",	  [XML_ATTRIBUTE_NOTATION] = " NOTATION"};
-	static const char *const uses[] = {[XML_ATTRIBUTE_NONE] = "",
-									   [XML_ATTRIBUTE_REQUIRED] = " #REQUIRED",
-									   [XML_ATTRIBUTE_IMPLIED] = " #IMPLIED",
-									   [XML_ATTRIBUTE_FIXED] = " #FIXED"};
-	Attlist *attlist = arg;
-	Parser *parser = attlist->call.parser;
-	XsBuf *out = &parser->declarations;
+	Call *call = arg;
 
-	if (attlist->type == XML_ATTRIBUTE_ID)
-		xs_declaration_add(&parser->ids, xs_cstring(attlist->element), xs_cstring(attlist->name));
-	xs_buf_set(out, XS_LITERAL("<!ATTLIST "));
-	xs_buf_text(out, attlist->element);
-	xs_buf_byte(out, ' ');
-	xs_buf_text(out, attlist->name);
-	xs_buf_text(out, types[attlist->type]);
-	for (xmlEnumerationPtr choice = attlist->choices; choice; choice = choice->next)
-	{
-		xs_buf_text(out, choice == attlist->choices ? " (" : " | ");
-		xs_buf_add(out, xs_cstring(choice->name));
-		xs_buf_text(out, choice->next ? "" : ")");
-	}
-	xs_buf_text(out, uses[attlist->use]);
-	if (attlist->default_value)
-	{
-		xs_buf_text(out, " \"");
-		xs_escape_attribute(out, xs_cstring(attlist->default_value));
-		xs_buf_byte(out, '"');
-	}
-	xs_buf_text(out, ">\n");
+	xs_declaration_add(&call->parser->ids, call->name.local, call->value);
 }
 
-/*
- * libxml2 would write a default without escaping it, or leave it out if it does not suit its type,
- * and the DOCTYPE could not be read again.  So our own text takes the declaration's place.
- */
 static void
 on_attribute_declaration(void *context, const xmlChar *element, const xmlChar *name, int type,
 						 int use, const xmlChar *default_value, xmlEnumerationPtr choices)
 {
-	Attlist attlist = {
-		{0}, (const char *) element, (const char *) name, type, use, default_value, choices};
-	Parser *parser = parser_of(context);
 	xmlDocPtr document = ((xmlParserCtxtPtr) context)->myDoc;
 
-	guarded(context, write_attlist, &attlist.call);
-	xmlSAX2AttributeDecl(context, element, name, type, use, NULL, choices);
+	/* Of two declarations of one attribute, the first counts. */
+	bool first = document && !xmlGetDtdAttrDesc(document->intSubset, element, name);
 
-	xmlNodePtr own = document && document->intSubset ? document->intSubset->last : NULL;
-
-	/* A second declaration of one attribute adds no node. */
-	if (failed(parser) || own == NULL || own->type != XML_ATTRIBUTE_DECL)
-		return;
-
-	xmlNodePtr text =
-		xmlNewDocTextLen(document, parser->declarations.data, (int) parser->declarations.len);
-
-	if (text == NULL)
-	{
-		describe(parser, XS_LIMIT, "out of memory for the DOCTYPE");
-		return;
-	}
-	text->name = xmlStringTextNoenc;
-	xmlReplaceNode(own, text);
+	xmlSAX2AttributeDecl(context, element, name, type, use, default_value, choices);
+	if (first && type == XML_ATTRIBUTE_ID)
+		guarded(context, add_id,
+				&(Call){.name.local = xs_cstring(element), .value = xs_cstring(name)});
 }
 
 static void
@@ -412,9 +361,30 @@ add_doctype(void *arg)
 {
 	Call *call = arg;
 
-	xs_buf_add(call->parser->doctype, call->value);
+	xs_doctype_copy(call->parser->doctype, call->value);
 	xs_buf_byte(call->parser->doctype, 0);
 	xs_buf_add(call->parser->doctype, xs_buf_bytes(&call->parser->ids));
+}
+
+/* As much of some bytes as can be turned into UTF-8; NULL if memory runs out. */
+static xmlBufferPtr
+decode(XsBytes bytes, const char *encoding)
+{
+	xmlCharEncodingHandlerPtr decoder = xmlFindCharEncodingHandler(encoding);
+	xmlBufferPtr in = xmlBufferCreate();
+	xmlBufferPtr out = NULL;
+
+	if (decoder && in && xmlBufferAdd(in, bytes.data, (int) bytes.len) == 0)
+		out = xmlBufferCreate();
+	for (int left = INT_MAX; out && xmlBufferLength(in) > 0 && xmlBufferLength(in) < left;)
+	{
+		left = xmlBufferLength(in);
+		xmlCharEncInFunc(decoder, out, in);
+	}
+	if (decoder)
+		xmlCharEncCloseFunc(decoder);
+	xmlBufferFree(in);
+	return out;
 }
 
 /* Takes the place of loading the external subset, which is when the DOCTYPE is complete. */
@@ -422,29 +392,30 @@ static void
 on_doctype_end(void *context, const xmlChar *name, const xmlChar *public_id,
 			   const xmlChar *system_id)
 {
-	xmlDocPtr document = ((xmlParserCtxtPtr) context)->myDoc;
+	Parser *parser = parser_of(context);
+	XsBytes source = xs_head(parser->input->bytes, parser->input->bytes.len - parser->unread.len);
+	xmlParserInputBufferPtr reading = parser->context->inputTab[0]->buf;
+	xmlBufferPtr decoded = NULL;
 
 	(void) name, (void) public_id, (void) system_id;
-	if (parser_of(context)->doctype == NULL || document == NULL || document->intSubset == NULL)
+	if (parser->doctype == NULL)
 		return;
-
-	xmlBufferPtr text = xmlBufferCreate();
-
-	if (text && xmlNodeDump(text, document, (xmlNodePtr) document->intSubset, 0, 0) >= 0)
-		guarded(context, add_doctype,
-				&(Call){.value = xs_trim(xs_cstring(xmlBufferContent(text)))});
-	else
-		describe(parser_of(context), XS_LIMIT, "out of memory for the DOCTYPE");
-	if (text)
-		xmlBufferFree(text);
+	if (!parser->input->decoded && reading && reading->encoder)
+	{
+		decoded = decode(source, reading->encoder->name);
+		source = decoded ? xs_bytes(xmlBufferContent(decoded), xmlBufferLength(decoded)) : XS_EMPTY;
+	}
+	guarded(context, add_doctype, &(Call){.value = source});
+	xmlBufferFree(decoded);
 }
 
 static void
 note_error(void *arg, LibxmlError error)
 {
-	/* A namespace name is only compared, so it need not be a valid URI.  Nor do we validate. */
+	/* No URI is ever followed, so none has to be valid.  Nor do we validate. */
 	if (error->level < XML_ERR_ERROR || error->code == XML_WAR_NS_URI ||
-		error->domain == XML_FROM_VALID || error->domain == XML_FROM_DTD)
+		error->code == XML_ERR_INVALID_URI || error->domain == XML_FROM_VALID ||
+		error->domain == XML_FROM_DTD)
 		return;
 
 	XsBytes rest = xs_cstring(error->message);

@@ -9,24 +9,34 @@
  */
 #include "core/patch.h"
 
+#include "core/map.h"
 #include "core/serialize.h"
 
 #define REHEARSED_OPERATIONS 8
 
+/* A draft that the patch is played on. */
+typedef struct Play
+{
+	XsView *draft;
+	XsBuf added;
+	XsMap origins; /* from the key of an added node to its operation and its place in that */
+} Play;
+
 typedef struct Shadow
 {
 	XsGuard guard;
-	XsView *draft;
+	Play play;
+	XsAnswer targets; /* of the operation at hand */
 } Shadow;
 
 typedef struct Patching
 {
 	XsHistory *history;
-	XsView *draft;
 	int64_t stamp;
+	Play real;
 	XS_ARRAY(Shadow) shadows;
-	size_t last_guarded; /* the number of the last operation that needs one */
-	XsView *shadow;		 /* the one being compared */
+	size_t last_guarded;  /* the number of the last operation that needs one */
+	const Play *compared; /* the shadow at hand */
 } Patching;
 
 bool
@@ -49,7 +59,8 @@ make_shadows(Patching *patching, const XsPatch *patch)
 
 		if (past->same)
 			continue;
-		*XS_PUSH(patching->shadows) = (Shadow){guard, xs_draft_make(past->view(past))};
+		*XS_PUSH(patching->shadows) =
+			(Shadow){guard, .play.draft = xs_draft_make(past->view(past))};
 		patching->last_guarded = XS_MAX(patching->last_guarded, guard.last_use);
 	}
 }
@@ -88,18 +99,27 @@ find_targets(const Patching *patching, const XsOperation *operation, XsView *vie
 		xs_nodes_add(&targets->nodes, &node);
 }
 
+static uint64_t
+origin_of(const Play *play, XsBytes key)
+{
+	XsMapValue *origin = xs_map_find(&play->origins, key);
+
+	return origin ? origin->number : 0;
+}
+
 /* What the patch itself has added may have other keys in a shadow, among other siblings. */
 static bool
-same_place(const Patching *patching, XsBytes a, XsBytes b)
+same_place(const Patching *patching, XsBytes then, XsBytes now)
 {
-	if (xs_equal(a, b))
-		return true;
+	size_t then_top = xs_key_stamped(then, patching->stamp);
+	size_t now_top = xs_key_stamped(now, patching->stamp);
+	uint64_t origin = now_top ? origin_of(&patching->real, xs_head(now, now_top)) : 0;
 
-	size_t a_top = xs_key_stamped(a, patching->stamp);
-	size_t b_top = xs_key_stamped(b, patching->stamp);
-
-	return a_top && b_top && xs_key_depth(a) == xs_key_depth(b) &&
-		   xs_equal(xs_key_parent(xs_head(a, a_top)), xs_key_parent(xs_head(b, b_top)));
+	if (origin == 0 || then_top == 0)
+		return xs_equal(then, now);
+	return origin == origin_of(patching->compared, xs_head(then, then_top)) &&
+		   xs_equal(xs_key_parent(xs_head(then, then_top)), xs_key_parent(xs_head(now, now_top))) &&
+		   xs_equal(xs_tail(then, then_top), xs_tail(now, now_top));
 }
 
 /* Each draft has given out codes for new names by itself. */
@@ -110,8 +130,9 @@ same_entry(void *arg, const XsEntry *then, const XsEntry *now)
 
 	return then->kind == now->kind && xs_equal(then->value, now->value) &&
 		   same_place(patching, then->key, now->key) &&
-		   (now->kind > XS_PI || xs_qname_equal(&xs_name(patching->shadow, then->name)->name,
-												&xs_name(patching->draft, now->name)->name));
+		   (now->kind > XS_PI ||
+			xs_qname_equal(&xs_name(patching->compared->draft, then->name)->name,
+						   &xs_name(patching->real.draft, now->name)->name));
 }
 
 static bool
@@ -120,9 +141,9 @@ same_content(Patching *patching, const XsNode *then, const XsNode *now)
 	/* Changing a declaration may rename anything in its element. */
 	bool namespace = now->kind == XS_NAMESPACE;
 
-	return xs_subtrees_match(patching->shadow, namespace ? xs_key_parent(then->key) : then->key,
-							 patching->draft, namespace ? xs_key_parent(now->key) : now->key,
-							 same_entry, patching);
+	return xs_subtrees_match(patching->compared->draft,
+							 namespace ? xs_key_parent(then->key) : then->key, patching->real.draft,
+							 namespace ? xs_key_parent(now->key) : now->key, same_entry, patching);
 }
 
 static bool
@@ -140,8 +161,7 @@ same_targets(Patching *patching, const XsOperation *operation, const XsNodes *th
 		xs_poll();
 		if (!same_place(patching, then->items[i].key, key))
 			return false;
-		if ((operation->verb == XS_ADD && !xs_key_stamped(key, patching->stamp)) ||
-			(compared.len && xs_starts_with(key, compared)))
+		if (operation->verb == XS_ADD || (compared.len && xs_starts_with(key, compared)))
 			continue;
 		if (!same_content(patching, &then->items[i], &now->items[i]))
 			return false;
@@ -158,35 +178,85 @@ count_targets(const XsOperation *operation, const XsNodes *targets)
 	return targets->count == 0 ? XS_TARGET_MISSING : XS_TARGET_AMBIGUOUS;
 }
 
-/* Plays an operation on the shadows that are still needed.  Returns false at a conflict. */
-static bool
-play_shadows(Patching *patching, const XsOperation *operation, const XsNodes *targets)
+/* Returns NULL, or why the operation does not suit its targets. */
+static const char *
+play_operation(const Patching *patching, Play *play, const XsOperation *operation,
+			   const XsNodes *targets)
 {
-	bool same = true;
+	size_t before = play->added.len;
+	const char *unsuited =
+		xs_operation_apply(operation, targets, play->draft, patching->stamp, &play->added);
+	XsBytes added = xs_tail(xs_buf_bytes(&play->added), before);
+	uint64_t number;
+	XsBytes key;
 
-	for (size_t i = 0; same && i < patching->shadows.count; i++)
+	for (uint64_t place = 0;
+		 operation->number < patching->last_guarded && xs_added_next(&added, &number, &key);
+		 place++)
+		xs_map_enter(&play->origins, key)->number = number << 32 | place;
+	return unsuited;
+}
+
+/* Finds an operation's targets in each shadow that is still needed, and returns its own, if any. */
+static Shadow *
+find_shadow_targets(Patching *patching, const XsOperation *operation)
+{
+	Shadow *own = NULL;
+
+	for (size_t i = 0; i < patching->shadows.count; i++)
 	{
-		const Shadow *shadow = &patching->shadows.items[i];
-		XsAnswer then;
+		Shadow *shadow = &patching->shadows.items[i];
 
 		if (shadow->guard.last_use < operation->number)
 			continue;
-		patching->shadow = shadow->draft;
-		find_targets(patching, operation, shadow->draft, &then);
-		same = shadow->guard.ts != operation->ts ||
-			   same_targets(patching, operation, &then.nodes, targets);
-		if (same && shadow->guard.last_use > operation->number &&
-			count_targets(operation, &then.nodes) == XS_COMMITTED)
-			xs_operation_apply(operation, &then.nodes, shadow->draft, patching->stamp, NULL);
-		xs_answer_free(&then);
+		find_targets(patching, operation, shadow->play.draft, &shadow->targets);
+		if (shadow->guard.ts == operation->ts)
+			own = shadow;
 	}
-	return same;
+	return own;
+}
+
+/* Plays an operation everywhere.  *unsuited is set only with XS_COMMITTED, and is then an error. */
+static XsVerdict
+take_turn(Patching *patching, const XsOperation *operation, const char **unsuited)
+{
+	Shadow *own = find_shadow_targets(patching, operation);
+	XsAnswer targets;
+
+	find_targets(patching, operation, patching->real.draft, &targets);
+
+	XsVerdict verdict = count_targets(operation, &targets.nodes);
+
+	patching->compared = own ? &own->play : NULL;
+	if (own && !same_targets(patching, operation, &own->targets.nodes, &targets.nodes))
+		verdict = XS_CONFLICT;
+	*unsuited = verdict == XS_COMMITTED
+					? play_operation(patching, &patching->real, operation, &targets.nodes)
+					: NULL;
+	xs_answer_free(&targets);
+	for (size_t i = 0; i < patching->shadows.count; i++)
+	{
+		Shadow *shadow = &patching->shadows.items[i];
+		bool on_trial = shadow == own && *unsuited;
+		bool suits = (on_trial || shadow->guard.last_use > operation->number) &&
+					 count_targets(operation, &shadow->targets.nodes) == XS_COMMITTED &&
+					 !play_operation(patching, &shadow->play, operation, &shadow->targets.nodes);
+
+		/* It was right for the version that it names, so another's commit is in the way. */
+		if (on_trial && suits)
+		{
+			verdict = XS_CONFLICT;
+			*unsuited = NULL;
+		}
+		xs_answer_free(&shadow->targets);
+	}
+	return verdict;
 }
 
 XsVerdict
 xs_patch_apply(const XsPatch *patch, XsHistory *history, XsView *draft, int64_t stamp, XsBuf *added)
 {
-	Patching patching = {.history = history, .draft = draft, .stamp = stamp};
+	Patching patching = {.history = history, .stamp = stamp, .real.draft = draft};
 	XsVerdict verdict = XS_COMMITTED;
 	const char *problem = NULL;
 	size_t failed = 0; /* the first operation that did */
@@ -197,22 +267,15 @@ xs_patch_apply(const XsPatch *patch, XsHistory *history, XsView *draft, int64_t 
 	for (size_t i = 0; i < patch->operations.count && verdict != XS_CONFLICT; i++)
 	{
 		const XsOperation *operation = &patch->operations.items[i];
-		XsAnswer targets;
+		const char *unsuited;
 
 		/* After a failure this goes on only to look for a conflict, which comes first. */
 		if (failed && operation->number > patching.last_guarded)
 			break;
 		xs_poll();
-		find_targets(&patching, operation, draft, &targets);
 
-		XsVerdict own = play_shadows(&patching, operation, &targets.nodes)
-							? count_targets(operation, &targets.nodes)
-							: XS_CONFLICT;
-		const char *unsuited =
-			own == XS_COMMITTED ? xs_operation_apply(operation, &targets.nodes, draft, stamp, added)
-								: NULL;
+		XsVerdict own = take_turn(&patching, operation, &unsuited);
 
-		xs_answer_free(&targets);
 		if (own == XS_CONFLICT || (!failed && (own != XS_COMMITTED || unsuited)))
 		{
 			verdict = own;
@@ -220,17 +283,31 @@ xs_patch_apply(const XsPatch *patch, XsHistory *history, XsView *draft, int64_t 
 			failed = operation->number;
 		}
 	}
-	xs_free(patching.shadows.items);
 	if (problem)
 		xs_operation_error(failed, "%s", problem);
+	if (added)
+		*added = patching.real.added;
 	return verdict;
+}
+
+bool
+xs_added_next(XsBytes *added, uint64_t *operation, XsBytes *key)
+{
+	uint64_t len;
+
+	if (!xs_take_varint(added, operation) || !xs_take_varint(added, &len) || len > added->len)
+		return false;
+	*key = xs_head(*added, len);
+	*added = xs_tail(*added, len);
+	return true;
 }
 
 /* Only values are written: removing an element may take long, and would then be done twice. */
 void
 xs_patch_rehearse(const XsPatch *patch, XsHistory *history)
 {
-	Patching patching = {.history = history, .draft = xs_draft_make(history->view)};
+	Patching patching = {
+		.history = history, .stamp = 1, .real.draft = xs_draft_make(history->view)};
 	bool small = true;
 
 	for (size_t i = 0; small && i < XS_MIN(patch->operations.count, REHEARSED_OPERATIONS); i++)
@@ -238,11 +315,11 @@ xs_patch_rehearse(const XsPatch *patch, XsHistory *history)
 		const XsOperation *operation = &patch->operations.items[i];
 		XsAnswer targets;
 
-		find_targets(&patching, operation, patching.draft, &targets);
+		find_targets(&patching, operation, patching.real.draft, &targets);
 		small = targets.nodes.count == 1;
 		if (small &&
 			(targets.nodes.items[0].kind == XS_TEXT || targets.nodes.items[0].kind == XS_ATTRIBUTE))
-			xs_operation_apply(operation, &targets.nodes, patching.draft, 1, NULL);
+			play_operation(&patching, &patching.real, operation, &targets.nodes);
 		xs_answer_free(&targets);
 	}
 }

@@ -83,6 +83,9 @@ extern bool xs_patch_expired(const XsPatch *patch, XsHistory *history);
 extern XsVerdict xs_patch_apply(const XsPatch *patch, XsHistory *history, XsView *draft,
 								int64_t stamp, XsBuf *added);
 
+/* Takes the next node off the front of such a list. */
+extern bool xs_added_next(XsBytes *added, uint64_t *operation, XsBytes *key);
+
 /*
  * Plays the start of a patch on a draft that is thrown away, so that the history's view has the
  * pages at hand when the patch is applied in earnest.

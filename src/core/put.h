@@ -1,7 +1,7 @@
 /*
  * put.h
  *	  The <put> elements of a difference fragment: entries as plain XML, with keys where not
- *implied.
+ *	  implied.
  */
 #ifndef XS_PUT_H
 #define XS_PUT_H

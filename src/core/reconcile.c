@@ -5,7 +5,7 @@
  * From the root down, the children of two paired elements are aligned (align.c), and each pair that
  * differs is treated in the same way.  Hashes only guide the pairing: subtrees count as equal after
  * they have been compared.  Hashes of large subtrees are kept, so no node is read once per
- *ancestor.
+ * ancestor.
  */
 #include "core/reconcile.h"
 

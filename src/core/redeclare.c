@@ -62,11 +62,17 @@ static void
 edit_declarations(XsBuf *out, XsBytes old, XsBytes prefix, XsBytes uri)
 {
 	XsBinding binding;
+	bool found = false;
 
 	while (xs_declaration_next(&old, &binding))
-		if (!xs_equal(binding.prefix, prefix))
-			xs_declaration_add(out, binding.prefix, binding.uri);
-	if (uri.len)
+	{
+		bool it = xs_equal(binding.prefix, prefix);
+
+		if (!it || uri.len)
+			xs_declaration_add(out, binding.prefix, it ? uri : binding.uri);
+		found |= it;
+	}
+	if (!found)
 		xs_declaration_add(out, prefix, uri);
 }
 
@@ -87,11 +93,13 @@ xs_redeclare(XsView *draft, XsBytes element, XsBytes prefix, XsBytes uri, int64_
 	xs_scope_enter(&scope, xs_view_value(draft, &node));
 
 	XsBytes old_uri = xs_scope_uri(&scope, prefix);
+	size_t old_count = scope.bindings.count;
 
 	edit_declarations(&declarations, xs_view_value(draft, &node), prefix, uri);
 	scope.bindings.count = outer;
 	xs_scope_enter(&scope, xs_buf_bytes(&declarations));
-	xs_scope_check(&scope);
+	if (scope.bindings.count > old_count)
+		xs_scope_check_subtree(&scope, draft, element);
 
 	Rebinding rebinding = {{prefix, xs_scope_uri(&scope, prefix)}, false, NULL};
 

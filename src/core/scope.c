@@ -87,12 +87,51 @@ xs_scope_visible(const XsScope *scope, size_t index)
 	return binding->uri.len > 0;
 }
 
+static void
+check_count(size_t bindings)
+{
+	if (bindings > XS_MAX_DECLARATIONS)
+		xs_fail(XS_LIMIT, "element exceeds the limit of %d namespace declarations in scope",
+				XS_MAX_DECLARATIONS);
+}
+
 void
 xs_scope_check(const XsScope *scope)
 {
-	if (scope->bindings.count > XS_MAX_DECLARATIONS)
-		xs_fail(XS_LIMIT, "element exceeds the limit of %d namespace declarations in scope",
-				XS_MAX_DECLARATIONS);
+	check_count(scope->bindings.count);
+}
+
+void
+xs_scope_check_subtree(const XsScope *scope, XsView *view, XsBytes element)
+{
+	/* The count at the last element with declarations, and at each prefix of its key. */
+	uint16_t counts[XS_KEY_ROOM];
+	XsKey last;
+	XsCursor cursor;
+	XsBinding binding;
+
+	xs_scope_check(scope);
+	xs_key_set(&last, element);
+	counts[element.len] = (uint16_t) scope->bindings.count;
+	for (xs_cursor_open(&cursor, view, element); xs_cursor_next(&cursor);)
+	{
+		XsEntry entry = cursor.entry;
+
+		if (entry.kind != XS_ELEMENT || entry.value.len == 0)
+			continue;
+
+		size_t shared = XS_MAX(xs_common(entry.key, xs_key(&last)), element.len);
+		size_t count = counts[shared];
+
+		while (++shared < entry.key.len)
+			counts[shared] = (uint16_t) count;
+		while (xs_declaration_next(&entry.value, &binding))
+			count++;
+		check_count(count);
+		counts[entry.key.len] = (uint16_t) count;
+		xs_key_set(&last, entry.key);
+	}
+	xs_cursor_close(&cursor);
 }
 
 void

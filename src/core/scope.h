@@ -10,6 +10,7 @@
 
 #include "core/view.h"
 
+#define XS_XMLNS_NAMESPACE "http://www.w3.org/2000/xmlns/"
 #define XS_XML_NAMESPACE "http://www.w3.org/XML/1998/namespace"
 
 typedef struct XsBinding
@@ -47,6 +48,9 @@ extern bool xs_scope_visible(const XsScope *scope, size_t index);
 
 /* Raises an error if there are more bindings than an element may have. */
 extern void xs_scope_check(const XsScope *scope);
+
+/* The same for a stored element, whose scope this is, and all inside it. */
+extern void xs_scope_check_subtree(const XsScope *scope, XsView *view, XsBytes element);
 
 extern void xs_scope_free(XsScope *scope);
 

@@ -217,6 +217,17 @@ xs_write_node(XsNodeWriter *writer, XsBuf *out, const XsNode *node)
 		xs_buf_free(&value);
 		return;
 	}
+	if (node->kind == XS_TEXT)
+	{
+		XsBytes text = xs_view_value(writer->view, node);
+
+		/* PostgreSQL drops a newline at the start of an xml value when it sends it. */
+		bool newline = xs_starts_with(text, XS_LITERAL("\n"));
+
+		xs_buf_text(out, newline ? "&#10;" : "");
+		xs_escape_text(out, xs_tail(text, newline));
+		return;
+	}
 	if (node->kind == XS_ELEMENT || node->kind == XS_ROOT)
 		move_scope(writer, xs_key_parent(node->key));
 	xs_walk(writer->view, node, &events.sink);

@@ -27,7 +27,7 @@ compare_readers(void *arg)
 	XsEntry entry;
 	size_t faults = 0;
 
-	for (xs_run_open(&reader, view->written.items[0].page->run); xs_run_next(&reader);)
+	for (xs_run_open(&reader, xs_pages_next(&view->written, NULL)->run); xs_run_next(&reader);)
 	{
 		XsBytes key = reader.entry.key;
 

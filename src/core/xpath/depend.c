@@ -4,7 +4,7 @@
  *
  * Nodes never move or change their names.  A step with a name test can therefore change only if a
  * node of that name comes or goes.  Any other downward step, and any use of a value, can change
- *only if something changes inside the nearest named element that the path went through.
+ * only if something changes inside the nearest named element that the path went through.
  */
 #include "core/xpath/evaluate.h"
 

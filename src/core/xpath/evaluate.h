@@ -3,10 +3,10 @@
  *	  The evaluation model that the files of this folder share.
  *
  * Types are known after parsing, so there is one evaluator for each and no tagged value.  A
- *node-set is not returned but pushed, node by node, to a callback that can stop the flow.  The
- *caller says how much order it needs; a path runs its steps as one pipeline, depth first, for as
- *long as that order is kept, and only otherwise collects and sorts.  A pushed node's key is good
- *until the callback returns.
+ * node-set is not returned but pushed, node by node, to a callback that can stop the flow.  The
+ * caller says how much order it needs; a path runs its steps as one pipeline, depth first, for as
+ * long as that order is kept, and only otherwise collects and sorts.  A pushed node's key is good
+ * until the callback returns.
  *
  * Every function that reads the view notes the range in the footprint first.
  */

@@ -3,7 +3,7 @@
  *	  Predicates over a stream of nodes.
  *
  * Predicates are applied as the nodes arrive, until one needs the size of its context; the nodes
- *that get that far wait for the end of the stream.
+ * that get that far wait for the end of the stream.
  */
 #include "core/xpath/evaluate.h"
 

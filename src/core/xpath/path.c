@@ -3,9 +3,9 @@
  *	  Location paths: pipelines of steps, and the set operations between them.
  *
  * A path is cut into segments.  A segment starts from an ordered set of nodes with a step on any
- *axis, which sees the whole set and leaves out the context nodes that can add nothing.  Downward
- *steps then follow as stages of a pipeline, while the shape of the flow shows that they bring no
- *duplicates.
+ * axis, which sees the whole set and leaves out the context nodes that can add nothing.  Downward
+ * steps then follow as stages of a pipeline, while the shape of the flow shows that they bring no
+ * duplicates.
  */
 #include "core/xpath/evaluate.h"
 

@@ -3,8 +3,8 @@
  *	  Steps that are served by the value index.
  *
  * For "/site/people/person[@id = 'x']" the index gives the attributes under the context node that
- *may be equal.  Their elements are the candidates.  The names on the way down to each are then
- *matched against the steps, and the predicates are evaluated on it as usual.
+ * may be equal.  Their elements are the candidates.  The names on the way down to each are then
+ * matched against the steps, and the predicates are evaluated on it as usual.
  */
 #include "core/index.h"
 #include "core/xpath/evaluate.h"

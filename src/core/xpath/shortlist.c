@@ -3,10 +3,10 @@
  *	  The sibling, following and preceding axes from many context nodes.
  *
  * In "item[following::sale]" each item would walk to the same far node.  So a step keeps count of
- *the work that it has done under one parent (or, for following and preceding, in the document), and
- *now and then tries to list all of its matches there, giving up once that costs more than the walks
- * have so far.  With the list, a walk starts with a binary search.  The total stays within a small
- * factor of the better of the two ways.
+ * the work that it has done under one parent (or, for following and preceding, in the document),
+ * and now and then tries to list all of its matches there, giving up once that costs more than the
+ * walks have so far.  With the list, a walk starts with a binary search.  The total stays within a
+ * small factor of the better of the two ways.
  */
 #include "core/xpath/evaluate.h"
 
