@@ -72,6 +72,7 @@ CREATE TABLE xmlsync.request (
 -- Not unique, since a restore turns all roles that are gone into the same one.
 CREATE INDEX request_id ON xmlsync.request (document, author, id);
 CREATE INDEX request_age ON xmlsync.request (document, decided_at);
+ALTER TABLE xmlsync.request REPLICA IDENTITY FULL;
 
 COMMENT ON SEQUENCE xmlsync.document_id IS 'internal: numbers the documents';
 COMMENT ON TABLE xmlsync.document IS 'internal: names, owners and grants of documents';
@@ -80,23 +81,10 @@ COMMENT ON TABLE xmlsync.version IS 'internal: the retained versions of document
 COMMENT ON TABLE xmlsync.undo IS 'internal: what each commit overwrote';
 COMMENT ON TABLE xmlsync.request IS 'internal: the verdicts on request ids';
 
--- Have pg_dump save them, and take back whatever ALTER DEFAULT PRIVILEGES has granted on them.
-DO $$
-DECLARE
-	relation regclass;
-	grantee text;
-BEGIN
-	FOREACH relation IN ARRAY '{xmlsync.document_id, xmlsync.document, xmlsync.run, xmlsync.version,
-		xmlsync.undo, xmlsync.request}'::regclass[]
-	LOOP
-		PERFORM pg_extension_config_dump(relation, '');
-		FOR grantee IN
-			SELECT DISTINCT CASE WHEN a.grantee = 0 THEN 'PUBLIC' ELSE a.grantee::regrole::text END
-			FROM pg_class c, aclexplode(c.relacl) a
-			WHERE c.oid = relation AND a.grantee <> c.relowner
-		LOOP
-			EXECUTE format('REVOKE ALL ON %s FROM %s', relation, grantee);
-		END LOOP;
-	END LOOP;
-END
-$$;
+-- Without this, pg_dump would leave their rows out.
+SELECT pg_extension_config_dump('xmlsync.document_id', '');
+SELECT pg_extension_config_dump('xmlsync.document', '');
+SELECT pg_extension_config_dump('xmlsync.run', '');
+SELECT pg_extension_config_dump('xmlsync.version', '');
+SELECT pg_extension_config_dump('xmlsync.undo', '');
+SELECT pg_extension_config_dump('xmlsync.request', '');

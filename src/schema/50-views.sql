@@ -52,6 +52,3 @@ FROM xmlsync.document d
 JOIN xmlsync.version v ON v.document = d.id
 WHERE xmlsync.access_level(d.owner, d.readers, d.writers) IS NOT NULL AND xmlsync.all_durable();
 COMMENT ON VIEW xmlsync.history IS 'the retained versions of those documents, a row for each';
-
--- The views show each role its own rows, so all may read them and none may write through them.
-GRANT SELECT ON xmlsync.documents, xmlsync.history TO PUBLIC;

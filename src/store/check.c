@@ -87,6 +87,9 @@ check_versions(Checker *checker)
 				 this.logged != last.logged)
 			fault(checker, psprintf("version " INT64_FORMAT " does not follow from the one before",
 									this.ts));
+		if (this.serial > 0 && !xs_ages_valid(scan_bytes(scan, VERSION_AGES)))
+			fault(checker,
+				  psprintf("version " INT64_FORMAT " has a malformed summary of names", this.ts));
 		last = this;
 	}
 	scan_stop(scan);
@@ -165,4 +168,38 @@ timeline_check(Document *document, Snapshot snapshot, void (*report)(void *arg, 
 		return;
 	timeline_rewind(timeline, checker.ts = checker.oldest, true);
 	xs_verify(timeline->history.view, tree_fault, &checker);
+}
+
+void
+timeline_check_strays(Store *store, void (*report)(void *arg, const char *fault), void *arg)
+{
+	static const struct
+	{
+		IndexId index;
+		const char *rows;
+	} tables[] = {{INDEX_RUN, "runs"},
+				  {INDEX_VERSION, "versions"},
+				  {INDEX_UNDO, "undo rows"},
+				  {INDEX_REQUEST, "verdicts"}};
+	Snapshot snapshot = store_transaction_snapshot(store);
+	TableScan *documents = scan_make(store, INDEX_DOCUMENT_ID, snapshot);
+
+	for (size_t i = 0; i < lengthof(tables); i++)
+	{
+		TableScan *rows = scan_make(store, tables[i].index, snapshot);
+
+		for (int64 id = PG_INT64_MIN;;)
+		{
+			scan_where_int8(rows, 0, BTGreaterStrategyNumber, id);
+			scan_start(rows);
+			if (!scan_next(rows, ForwardScanDirection))
+				break;
+			scan_where_int8(documents, 0, BTEqualStrategyNumber, id = scan_int8(rows, 0));
+			scan_start(documents);
+			if (!scan_next(documents, ForwardScanDirection))
+				report(arg, psprintf("there are %s of document number " INT64_FORMAT
+									 ", which has no row",
+									 tables[i].rows, id));
+		}
+	}
 }

@@ -13,6 +13,7 @@
 #include "utils/rel.h"
 #include "utils/timestamp.h"
 
+#include "store/claim.h"
 #include "store/document.h"
 
 enum
@@ -26,9 +27,6 @@ enum
 	COLUMN_RETENTION,
 	COLUMN_REQUEST_RETENTION
 };
-
-/* SQL's advisory locks have 1 or 2 here, so no user's lock can meet ours. */
-#define CLAIM_SPACE 0x7873
 
 List *
 roles_from_array(Datum datum)
@@ -211,9 +209,8 @@ document_create(Store *store, XsBytes name, Oid owner, int64 born)
 	if (name.len > MAX_DOCUMENT_NAME)
 		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 				errmsg("document name exceeds the limit of %d bytes", MAX_DOCUMENT_NAME));
-	claim_acquire(claim);
 	scan_where_text(scan, 0, name);
-	scan_await_writers(scan);
+	claim_acquire(claim, scan);
 
 	Document *document = document_find(store, store_latest_snapshot(store), name);
 
@@ -267,29 +264,4 @@ document_delete(Document *document)
 		scan_stop(scan);
 	}
 	table_remove(store, TABLE_DOCUMENT, &document->tid);
-}
-
-static LOCKTAG
-claim_tag(uint64 claim)
-{
-	LOCKTAG tag;
-
-	SET_LOCKTAG_ADVISORY(tag, MyDatabaseId, (uint32) (claim >> 32), (uint32) claim, CLAIM_SPACE);
-	return tag;
-}
-
-void
-claim_acquire(uint64 claim)
-{
-	LOCKTAG tag = claim_tag(claim);
-
-	(void) LockAcquire(&tag, ExclusiveLock, false, false);
-}
-
-void
-claim_release(uint64 claim)
-{
-	LOCKTAG tag = claim_tag(claim);
-
-	LockRelease(&tag, ExclusiveLock, false);
 }

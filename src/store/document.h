@@ -56,13 +56,6 @@ extern void document_delete(Document *document);
 
 extern void document_outdated(const Document *document) __attribute__((noreturn));
 
-/*
- * A lock on any value, for the time between looking for a row and adding it.  Unlike a lock that is
- * held to the end of the transaction, it cannot fill the server's lock table.
- */
-extern void claim_acquire(uint64 claim);
-extern void claim_release(uint64 claim);
-
 /* The roles in an array of xmlsync.role. */
 extern List *roles_from_array(Datum datum);
 

@@ -3,14 +3,14 @@
  *	  Early lock release.
  *
  * A lock that is held through the flush limits a document to one commit a flush.  So a transaction
- *that others are waiting for commits asynchronously, which releases its locks, and then flushes by
- *itself before it returns to its client.  The next writer's commit record comes later in the WAL,
- *and cannot outlive this one.
+ * that others are waiting for commits asynchronously, which releases its locks, and then flushes by
+ * itself before it returns to its client.  The next writer's commit record comes later in the WAL,
+ * and cannot outlive this one.
  *
  * In between, the commit is visible and not yet durable, so whoever reads it joins the flush.  Only
- *our own functions can do that; hence a transaction that wrote anything else commits in the usual
- *way.  So does every transaction if there is a synchronous standby, which readers could not wait
- *for.
+ * our own functions can do that; hence a transaction that wrote anything else commits in the usual
+ * way.  So does every transaction if there is a synchronous standby, which readers could not wait
+ * for.
  */
 #include "postgres.h"
 
@@ -21,6 +21,7 @@
 #include "access/xlog_internal.h"
 #include "replication/syncrep.h"
 #include "replication/walsender.h"
+#include "storage/bufmgr.h"
 #include "storage/lock.h"
 #include "utils/resowner.h"
 
@@ -38,15 +39,26 @@ static struct
 	int synchronous_commit; /* the setting, while it is overridden */
 } transaction;
 
+/*
+ * The server hints that a row is committed once its commit record is on disk, or lies before the
+ * last change to the row's page.  Only with the page's LSN does the hint save asking the commit
+ * log.
+ */
 void
-durable_depend_on_row(HeapTuple row)
+durable_depend_on_row(TupleTableSlot *slot)
 {
-	/* The server sets this hint only once the commit record is on disk. */
-	if (HeapTupleHeaderXminCommitted(row->t_data) || RecoveryInProgress())
+	HeapTupleHeader row = ExecFetchSlotHeapTuple(slot, false, NULL)->t_data;
+	bool hinted = HeapTupleHeaderXminCommitted(row);
+
+	if (RecoveryInProgress())
 		return;
 
-	XLogRecPtr commit = TransactionIdGetCommitLSN(HeapTupleHeaderGetRawXmin(row->t_data));
+	XLogRecPtr commit = BufferGetLSNAtomic(((BufferHeapTupleTableSlot *) slot)->buffer);
 
+	if (hinted && !XLogNeedsFlush(commit))
+		return;
+	if (!HeapTupleHeaderXminFrozen(row))
+		commit = TransactionIdGetCommitLSN(HeapTupleHeaderGetRawXmin(row));
 	needed = Max(needed, commit);
 }
 
@@ -56,7 +68,8 @@ durable_depend_on_all(void)
 	if (RecoveryInProgress())
 		return;
 
-	/* This is where the next record starts, which may be past a page header that is not there yet.
+	/*
+	 * This is where the next record starts, which may be past a page header that is not there yet.
 	 */
 	needed = GetXLogInsertRecPtr();
 	if (XLogSegmentOffset(needed, wal_segment_size) == SizeOfXLogLongPHD)
@@ -86,7 +99,7 @@ static bool
 may_release_early(void)
 {
 	return !XLogRecPtrIsInvalid(transaction.last_record) &&
-		   transaction.last_record == XactLastRecEnd && settings_group_commit &&
+		   transaction.last_record == XactLastRecEnd && settings_group_commit() &&
 		   synchronous_commit > SYNCHRONOUS_COMMIT_OFF &&
 		   !(SyncRepRequested() && SyncRepStandbyNames && SyncRepStandbyNames[0]) && in_demand();
 }

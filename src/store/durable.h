@@ -8,10 +8,10 @@
 #ifndef STORE_DURABLE_H
 #define STORE_DURABLE_H
 
-#include "access/htup.h"
+#include "executor/tuptable.h"
 
 /* Notes that the caller's result rests on a row that it has read, or on any that it can see. */
-extern void durable_depend_on_row(HeapTuple row);
+extern void durable_depend_on_row(TupleTableSlot *slot);
 extern void durable_depend_on_all(void);
 
 /* Waits until all that was noted is on disk. */

@@ -7,8 +7,10 @@
 
 #include "mb/pg_wchar.h"
 #include "miscadmin.h"
+#include "utils/memutils.h"
 
 #include "core/host.h"
+#include "store/settings.h"
 
 static const int sqlstates[] = {
 	[XS_BAD_XML] = ERRCODE_INVALID_XML_DOCUMENT,
@@ -65,6 +67,11 @@ xs_poll(void)
 {
 	CHECK_FOR_INTERRUPTS();
 	check_stack_depth();
+	if (MemoryContextMemAllocated(CurrentMemoryContext, false) >> 20 >=
+		(Size) settings_memory_limit)
+		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+				errmsg("call exceeds the memory limit of %d MB", settings_memory_limit),
+				errhint("Ask for less at a time, or have xmlsync.memory_limit raised."));
 }
 
 /* The error stays on the server's error stack, since it is always thrown again. */

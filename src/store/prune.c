@@ -3,8 +3,8 @@
  *	  Forgetting old versions.
  *
  * A version's undo rows lead back to the version before it, so they are garbage once it is the
- *oldest. They are swept in key order, which lets the sweep of a huge commit be shared among many
- *later ones with no record of progress: a binary search finds where it stopped.
+ * oldest. They are swept in key order, which lets the sweep of a huge commit be shared among many
+ * later ones with no record of progress: a binary search finds where it stopped.
  */
 #include "postgres.h"
 

@@ -5,8 +5,8 @@
  * A row is indexed by its fence, so the first at or after a key is the one that covers it.
  *
  * While an old snapshot is open, a busy run leaves dead rows that nothing can clear away.  So that
- *a lookup need not pass them all, a row that has to move to another page, and so needs an index
- *entry anyway, takes a lower rank than any before.  Ranks affect only speed.
+ * a lookup need not pass them all, a row that has to move to another page, and so needs an index
+ * entry anyway, takes a lower rank than any before.  Ranks affect only speed.
  */
 #include "postgres.h"
 
@@ -152,9 +152,8 @@ runs_save(Document *document, XsView *draft, int64 serial)
 {
 	int32 rank = -(int32) (serial % PG_INT32_MAX);
 
-	for (size_t i = 0; i < draft->replaced.count; i++)
+	for (const XsPage *old = NULL; (old = xs_pages_next(&draft->replaced, old)) != NULL;)
 	{
-		const XsPage *old = draft->replaced.items[i].page;
 		const XsPage *new = with_fence(&draft->written, old->fence);
 		ItemPointerData tid = tid_of(old);
 
@@ -163,11 +162,7 @@ runs_save(Document *document, XsView *draft, int64 serial)
 		else if (!xs_equal(old->run, new->run) || !xs_equal(old->low, new->low))
 			change_run(document, old, new, rank);
 	}
-	for (size_t i = 0; i < draft->written.count; i++)
-	{
-		const XsPage *new = draft->written.items[i].page;
-
+	for (const XsPage *new = NULL; (new = xs_pages_next(&draft->written, new)) != NULL;)
 		if (with_fence(&draft->replaced, new->fence) == NULL)
 			write_run(document, NULL, rank, new);
-	}
 }

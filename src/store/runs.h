@@ -17,15 +17,18 @@ enum
 	RUN_ENTRIES
 };
 
-/* earlier, if given, is such a view under an older snapshot, whose unchanged pages are taken over.
+/*
+ * earlier, if given, is such a view under an older snapshot, whose unchanged pages are taken over.
  */
 extern XsView *runs_view(const Document *document, Snapshot snapshot, const XsView *earlier);
 
 /* An XsRunSink that adds a row to the Document in arg. */
 extern void runs_add(void *arg, XsBytes low, XsBytes fence, XsBytes run);
 
-/* Saves a draft of the newest version as the one with this serial.  The caller holds the document's
- * lock. */
+/*
+ * Saves a draft of the newest version as the one with this serial.  The caller holds the document's
+ * lock.
+ */
 extern void runs_save(Document *document, XsView *draft, int64 serial);
 
 /* load.c: writes the runs of a new document, and returns how many nodes it has. */

@@ -27,6 +27,7 @@ struct Spool
 	XsPages pages;
 	size_t bytes;
 	XS_ARRAY(Spilled) spilled; /* the runs after those */
+	XsBytes spilled_after;	   /* the fence of the last one in memory */
 	XsArena fences;
 	BufFile *file;
 	off_t file_size;
@@ -44,7 +45,10 @@ add_run(void *arg, XsBytes low, XsBytes fence, XsBytes run)
 		return;
 	}
 	if (spool->file == NULL)
+	{
 		spool->file = BufFileCreateTemp(false);
+		spool->spilled_after = xs_arena_copy(&spool->fences, low);
+	}
 
 	Spilled spilled = {xs_arena_copy(&spool->fences, fence), spool->file_size, run.len};
 
@@ -64,7 +68,7 @@ fetch(XsSource *source, XsBytes key)
 
 	size_t at = xs_lower_bound(spool->spilled.items, spool->spilled.count, sizeof(Spilled), key);
 	const Spilled *spilled = &spool->spilled.items[at];
-	XsBytes low = at ? spilled[-1].fence : spool->pages.items[spool->pages.count - 1].fence;
+	XsBytes low = at ? spilled[-1].fence : spool->spilled_after;
 	void *run = palloc(spilled->len);
 
 	if (BufFileSeek(spool->file, 0, spilled->offset, SEEK_SET) != 0 ||

@@ -19,6 +19,7 @@
 #include "miscadmin.h"
 #include "storage/bufmgr.h"
 #include "storage/lmgr.h"
+#include "storage/proc.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
@@ -40,9 +41,10 @@ static const struct
 	const char *name;
 	TableId table;
 } indexes[INDEX_COUNT] = {
-	{"document_name", TABLE_DOCUMENT}, {"run_pkey", TABLE_RUN},
-	{"version_pkey", TABLE_VERSION},   {"undo_pkey", TABLE_UNDO},
-	{"request_id", TABLE_REQUEST},	   {"request_age", TABLE_REQUEST},
+	{"document_pkey", TABLE_DOCUMENT}, {"document_name", TABLE_DOCUMENT},
+	{"run_pkey", TABLE_RUN},		   {"version_pkey", TABLE_VERSION},
+	{"undo_pkey", TABLE_UNDO},		   {"request_id", TABLE_REQUEST},
+	{"request_age", TABLE_REQUEST},
 };
 
 typedef TableScan *ScanRef;
@@ -56,7 +58,7 @@ struct Store
 	Relation indexes[INDEX_COUNT];
 	XS_ARRAY(ScanRef) scans;
 	XS_ARRAY(Snapshot) snapshots;
-	bool has_written;
+	bool has_advanced;
 };
 
 struct TableScan
@@ -71,6 +73,13 @@ struct TableScan
 	XsBuf arguments[MAX_CONDITIONS];
 	XS_ARRAY(Pointer) detoasted;
 };
+
+/* See store_advance(). */
+static struct
+{
+	LocalTransactionId transaction;
+	CommandId command;
+} last_advance;
 
 Store *
 store_open(void)
@@ -97,7 +106,7 @@ store_close_without_waiting(Store *store)
 		if (store->tables[i])
 			table_close(store->tables[i], NoLock);
 	}
-	if (store->has_written)
+	if (store->has_advanced)
 		CommandCounterIncrement();
 }
 
@@ -115,16 +124,35 @@ keep(Store *store, Snapshot snapshot)
 	return *XS_PUSH(store->snapshots) = snapshot;
 }
 
+static LocalTransactionId
+this_transaction(void)
+{
+#if PG_VERSION_NUM >= 170000
+	return MyProc->vxid.lxid;
+#else
+	return MyProc->lxid;
+#endif
+}
+
 /*
- * All reads of one statement should see the same versions.  But once the statement has written, it
- * may have built on commits that its own snapshot does not show, and that snapshot is no use.
+ * All reads of one statement should see the same versions.  But once it has committed something, or
+ * has been told of a newer version, its own snapshot is of no use.
  */
 Snapshot
 store_statement_snapshot(Store *store)
 {
-	if (ActiveSnapshotSet() && GetActiveSnapshot()->curcid == GetCurrentCommandId(false))
+	if (ActiveSnapshotSet() && (last_advance.transaction != this_transaction() ||
+								last_advance.command < GetActiveSnapshot()->curcid))
 		return keep(store, GetActiveSnapshot());
 	return store_transaction_snapshot(store);
+}
+
+void
+store_advance(Store *store)
+{
+	last_advance.transaction = this_transaction();
+	last_advance.command = GetCurrentCommandId(true);
+	store->has_advanced = true;
 }
 
 Snapshot
@@ -172,7 +200,8 @@ store_table(Store *store, TableId table, bool writing)
 	else if (writing && !store->writable[table])
 		LockRelationOid(RelationGetRelid(relation), RowExclusiveLock);
 	store->writable[table] |= writing;
-	store->has_written |= writing;
+	if (writing && !store->has_advanced)
+		store_advance(store);
 	return relation;
 }
 
@@ -413,7 +442,7 @@ scan_tid(TableScan *scan)
 void
 scan_depend(TableScan *scan)
 {
-	durable_depend_on_row(ExecFetchSlotHeapTuple(scan->slot, false, NULL));
+	durable_depend_on_row(scan->slot);
 }
 
 bool
@@ -460,25 +489,18 @@ scan_document(Store *store, IndexId index, Snapshot snapshot, int64 document)
 	return scan;
 }
 
-void
-scan_await_writers(TableScan *scan)
+TransactionId
+scan_find_writer(TableScan *scan)
 {
-	for (;;)
-	{
-		SnapshotData dirty = {0};
-		TransactionId writer = InvalidTransactionId;
+	SnapshotData dirty = {0};
+	TransactionId writer = InvalidTransactionId;
 
-		InitDirtySnapshot(dirty);
-		scan_stop(scan);
-		begin(scan, &dirty, false);
-		while (!TransactionIdIsValid(writer) && scan_next(scan, ForwardScanDirection))
-			writer = dirty.xmin;
-		scan_stop(scan);
-		if (!TransactionIdIsValid(writer))
-			break;
-		XactLockTableWait(writer, NULL, NULL, XLTW_None);
-	}
-	scan->pending = 0;
+	InitDirtySnapshot(dirty);
+	begin(scan, &dirty, false);
+	while (!TransactionIdIsValid(writer) && scan_next(scan, ForwardScanDirection))
+		writer = dirty.xmin;
+	scan_stop(scan);
+	return writer;
 }
 
 Datum

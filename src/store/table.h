@@ -32,6 +32,7 @@ typedef enum TableId
 
 typedef enum IndexId
 {
+	INDEX_DOCUMENT_ID,	 /* id */
 	INDEX_DOCUMENT_NAME, /* name */
 	INDEX_RUN,			 /* document, fence, rank */
 	INDEX_VERSION,		 /* document, ts */
@@ -47,7 +48,7 @@ extern Store *store_open(void);
 
 /*
  * Ends all scans, makes the writes visible to the rest of the transaction, and waits until what was
- * read is durable.  A new version need not wait for the one before: it is void if that one is.
+ * read is durable.
  */
 extern void store_close(Store *store);
 extern void store_close_without_waiting(Store *store);
@@ -56,6 +57,9 @@ extern void store_close_without_waiting(Store *store);
 extern Snapshot store_statement_snapshot(Store *store);
 extern Snapshot store_transaction_snapshot(Store *store);
 extern Snapshot store_latest_snapshot(Store *store);
+
+/* Ends the use of this statement's snapshot for later reads.  Any write does that by itself. */
+extern void store_advance(Store *store);
 
 extern Relation store_table(Store *store, TableId table, bool writing);
 extern int64 store_next_document_id(Store *store);
@@ -90,7 +94,8 @@ extern void scan_where_oid(TableScan *scan, int column, Oid value);
 extern void scan_start(TableScan *scan);
 extern bool scan_next(TableScan *scan, ScanDirection direction);
 
-/* Moves by index entries, live or not.  scan_fetch() tells whether the current has a visible row.
+/*
+ * Moves by index entries, live or not.  scan_fetch() tells whether the current has a visible row.
  */
 extern void scan_start_entries(TableScan *scan);
 extern bool scan_next_entry(TableScan *scan);
@@ -118,8 +123,11 @@ extern void store_stop_scans(Store *store);
 /* A new scan of all rows of a document, in an index that starts with it. */
 extern TableScan *scan_document(Store *store, IndexId index, Snapshot snapshot, int64 document);
 
-/* Waits for any other transaction that has added a row which the conditions select. */
-extern void scan_await_writers(TableScan *scan);
+/*
+ * On a scan that has not started: another transaction, still open, that has added a row which the
+ * conditions select.  The conditions stay.
+ */
+extern TransactionId scan_find_writer(TableScan *scan);
 
 /* A text, bytea or xml value from bytes, and the other way. */
 extern Datum bytes_datum(XsBytes bytes);

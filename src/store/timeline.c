@@ -3,13 +3,14 @@
  *	  The store as an XsHistory.
  *
  * What changed under a prefix since a version can be found by key, in the undo log, or by ts, in
- *the commit log's lists of keys.  The cost of the second is known beforehand, so the first is used
- *until it has cost as much.  That is never more than twice the cost of the better choice.
+ * the commit log's lists of keys.  The cost of the second is known beforehand, so the first is used
+ * until it has cost as much.  That is never more than twice the cost of the better choice.
  */
 #include "postgres.h"
 
 #include "access/xact.h"
 #include "access/xlog.h"
+#include "access/xlogrecovery.h"
 
 #include "store/runs.h"
 #include "store/timeline.h"
@@ -103,6 +104,15 @@ make_past(Timeline *timeline, const Version *version)
 	return past;
 }
 
+static void
+standby_behind(const Document *document, int64 ts)
+{
+	ereport(ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
+			errmsg("ts " INT64_FORMAT " of document \"%.*s\" has not reached this standby", ts,
+				   XS_QUOTE(document->name)),
+			errhint("Retry, or ask the primary."));
+}
+
 /* A ts that this snapshot cannot see yet must not be taken for one that never was. */
 static void
 check_future(Timeline *timeline, int64 ts)
@@ -111,12 +121,7 @@ check_future(Timeline *timeline, int64 ts)
 	Version version;
 
 	if (RecoveryInProgress())
-		ereport(ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
-				errmsg("ts " INT64_FORMAT " of document \"%.*s\" has not reached this standby", ts,
-					   XS_QUOTE(document->name)),
-				errhint("Retry, or ask the primary."));
-	if (!IsolationUsesXactSnapshot())
-		return;
+		standby_behind(document, ts);
 
 	TableScan *scan =
 		scan_make(document->store, INDEX_VERSION, store_latest_snapshot(document->store));
@@ -176,6 +181,11 @@ timeline_rewind(Timeline *timeline, int64 ts, bool exact)
 {
 	Version version;
 
+	/*
+	 * There may be versions between a standby's newest and a time that it has not replayed up to.
+	 */
+	if (ts > timeline->newest.ts && RecoveryInProgress() && ts > version_ts_at(GetLatestXTime()))
+		standby_behind(timeline->document, ts);
 	if (!version_find(timeline->versions, timeline->document, ts, exact, &version))
 		return false;
 	timeline->history.ts = version.ts;

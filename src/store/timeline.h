@@ -35,4 +35,8 @@ extern Timeline *timeline_refresh(Timeline *timeline);
 extern void timeline_check(Document *document, Snapshot snapshot,
 						   void (*report)(void *arg, const char *fault), void *arg);
 
+/* The same for rows that belong to no document. */
+extern void timeline_check_strays(Store *store, void (*report)(void *arg, const char *fault),
+								  void *arg);
+
 #endif

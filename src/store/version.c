@@ -42,6 +42,7 @@ version_find(TableScan *scan, const Document *document, int64 ts, bool exact, Ve
 		scan_int8(scan, VERSION_LOGGED),
 		{scan_int8(scan, VERSION_OLDEST), scan_int8(scan, VERSION_PRUNE_FROM)},
 		scan_bytes_copy(scan, VERSION_AGES),
+		scan_int8(scan, VERSION_COMMITTED_AT),
 	};
 	return true;
 }
@@ -59,15 +60,22 @@ version_newest(const Document *document, Snapshot snapshot)
 }
 
 int64
+version_ts_at(TimestampTz time)
+{
+	return time + (POSTGRES_EPOCH_JDATE - UNIX_EPOCH_JDATE) * USECS_PER_DAY;
+}
+
+int64
 version_first_ts(void)
 {
-	return GetCurrentTimestamp() + (POSTGRES_EPOCH_JDATE - UNIX_EPOCH_JDATE) * USECS_PER_DAY;
+	return version_ts_at(GetCurrentTimestamp());
 }
 
 /*
  * While the clock is behind, previous + 1 would be given out again after a rollback or a failover,
- * and then vouch for other content.  A random step makes that unlikely; within one session,
- * remembering the last makes it impossible.
+ * and then vouch for other content.  So a ts runs on at half the clock's speed: it never repeats,
+ * and the clock catches up.  Right after the clock went back, not even that can be told, and the
+ * step is random.
  */
 int64
 version_next_ts(const Document *document, const Version *previous)
@@ -78,7 +86,13 @@ version_next_ts(const Document *document, const Version *previous)
 	int64 ts = version_first_ts();
 
 	if (ts <= floor)
-		ts = floor + (int64) pg_prng_uint64_range(&pg_global_prng_state, 1, LARGEST_STEP);
+	{
+		int64 elapsed = GetCurrentTimestamp() - previous->committed_at;
+
+		ts = floor + (elapsed >= 0
+						  ? 1 + elapsed / 2
+						  : (int64) pg_prng_uint64_range(&pg_global_prng_state, 1, LARGEST_STEP));
+	}
 	last_born = document->born;
 	return last_ts = ts;
 }
@@ -94,7 +108,7 @@ add_row(Document *document, const Version *version, int64 previous, const XsChan
 			[VERSION_PREVIOUS] = Int64GetDatum(previous),
 			[VERSION_SERIAL] = Int64GetDatum(version->serial),
 			[VERSION_LOGGED] = Int64GetDatum(version->logged),
-			[VERSION_COMMITTED_AT] = TimestampTzGetDatum(GetCurrentTimestamp()),
+			[VERSION_COMMITTED_AT] = TimestampTzGetDatum(version->committed_at),
 			[VERSION_OLDEST] = Int64GetDatum(version->horizon.oldest),
 			[VERSION_PRUNE_FROM] = TimestampTzGetDatum(version->horizon.prune_from),
 			[VERSION_ADDED] = Int32GetDatum((int32) changes->added),
@@ -114,7 +128,8 @@ add_row(Document *document, const Version *version, int64 previous, const XsChan
 void
 version_add_first(Document *document, int64 nodes)
 {
-	Version version = {document->born, 0, 0, {document->born, GetCurrentTimestamp()}, XS_EMPTY};
+	TimestampTz now = GetCurrentTimestamp();
+	Version version = {document->born, 0, 0, {document->born, now}, XS_EMPTY, now};
 	XsChanges changes = {.added = nodes};
 
 	xs_buf_byte(&changes.keys, XS_RUN_FORMAT);
@@ -142,8 +157,12 @@ version_commit(Document *document, const Version *previous, XsView *draft, int64
 	xs_ages_advance(&ages, previous->ages, &changes->mask);
 
 	int64 count = (int64) changes->count;
-	Version version = {ts, previous->serial + 1, previous->logged + count, previous->horizon,
-					   xs_buf_bytes(&ages)};
+	Version version = {ts,
+					   previous->serial + 1,
+					   previous->logged + count,
+					   previous->horizon,
+					   xs_buf_bytes(&ages),
+					   GetCurrentTimestamp()};
 	TimestampTz cutoff = settings_history_cutoff(document->retention);
 
 	if (version.horizon.prune_from <= cutoff)

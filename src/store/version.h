@@ -41,12 +41,15 @@ typedef struct Version
 	int64 logged; /* how many keys they and this one wrote to the undo log */
 	Horizon horizon;
 	XsBytes ages; /* see core/mask.h */
+	TimestampTz committed_at;
 } Version;
 
 /* With a scan of INDEX_VERSION, finds the version at ts, or the newest at or before it. */
 extern bool version_find(TableScan *scan, const Document *document, int64 ts, bool exact,
 						 Version *version);
 extern Version version_newest(const Document *document, Snapshot snapshot);
+
+extern int64 version_ts_at(TimestampTz time);
 
 /* A ts for a new document, or for the version after previous.  The latter needs the lock. */
 extern int64 version_first_ts(void);

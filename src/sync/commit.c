@@ -3,7 +3,7 @@
  *	  commit_request and commit_status.  doc/design.md gives the protocol and its reasons.
  *
  * Reads are validated without a lock, and a request that fails there is refused at once.  The
- *others take the document's lock, validate what has committed meanwhile, and apply their writes.
+ * others take the document's lock, validate what has committed meanwhile, and apply their writes.
  */
 #include "postgres.h"
 
@@ -84,12 +84,14 @@ conclude(Request *request, XsHistory *history, XsVerdict verdict)
 		verdict = XS_EXPIRED;
 	request->outcome.verdict = verdict;
 	request->outcome.ts = history->ts;
-	request->outcome.stale = entries_stale(&request->reads);
+	request->outcome.stale =
+		entries_stale(verdict == XS_COMMITTED ? &(Entries){0} : &request->reads);
 	entries_check(&request->cached, history);
 	write_fragment(request, history);
 }
 
-static void
+/* Returns false if the document has been dropped meanwhile. */
+static bool
 replay(Request *request, const Outcome *recorded)
 {
 	Document *document = request->document;
@@ -101,15 +103,23 @@ replay(Request *request, const Outcome *recorded)
 	request->outcome = *recorded;
 
 	/* The snapshot is from after the verdict, unless it is the whole transaction's. */
-	Timeline *timeline = timeline_open(document, store_transaction_snapshot(document->store));
+	Snapshot snapshot = store_transaction_snapshot(document->store);
+	Document *still = document_find(document->store, snapshot, document->name);
+
+	if (still == NULL || still->id != document->id)
+		return false;
+
+	Timeline *timeline = timeline_open(document, snapshot);
 
 	if (timeline->newest.ts < recorded->ts)
 		document_outdated(document);
-	if (!timeline_rewind(timeline, recorded->ts, true))
-		return;
-	entries_check(&request->reads, &timeline->history);
-	entries_check(&request->cached, &timeline->history);
-	write_fragment(request, &timeline->history);
+	if (timeline_rewind(timeline, recorded->ts, true))
+	{
+		entries_check(&request->reads, &timeline->history);
+		entries_check(&request->cached, &timeline->history);
+		write_fragment(request, &timeline->history);
+	}
+	return true;
 }
 
 static void
@@ -128,18 +138,13 @@ apply(Request *request, Timeline *timeline)
 	request->made_version = changes.count > 0;
 	if (request->made_version)
 	{
-		Datum none_stale = entries_stale(&request->reads);
-
 		/* Until the command counter moves on, the timeline still shows the version before. */
 		entries_rebase(&request->reads, history);
 		history = xs_history_extend(history, draft, &changes, ts);
 		entries_check(&request->reads, history);
 		request->outcome.added = xs_buf_bytes(&added);
-		conclude(request, history, verdict);
-		request->outcome.stale = none_stale;
 	}
-	else
-		conclude(request, history, verdict);
+	conclude(request, history, verdict);
 }
 
 /* Returns false if the document's row changed while it waited for the lock. */
@@ -192,7 +197,7 @@ attempt(Request *request, Store *store, XsBytes name)
 	Snapshot snapshot = store_transaction_snapshot(store);
 	Document *document = request->document = access_document(store, snapshot, name, ACCESS_WRITE);
 	Outcome recorded;
-	bool done = true;
+	bool done;
 
 	/* The claim comes first, so that commit_status also waits for a long patch to be parsed. */
 	bool decided = request->id.data && request_claim(document, request->id, &recorded);
@@ -201,7 +206,7 @@ attempt(Request *request, Store *store, XsBytes name)
 	if (!request->id.data)
 		return decide(request, snapshot);
 	if (decided)
-		replay(request, &recorded);
+		done = replay(request, &recorded);
 	else if ((done = decide(request, snapshot)))
 		request_record(document, request->id, &request->outcome);
 	request_release(document, request->id);
@@ -223,10 +228,16 @@ SQL_FUNCTION(xmlsync_commit_request)
 	bool only_commits_before = durable_begin_commit();
 	Store *store = store_open();
 
+	store_advance(store);
 	do
 		request = (Request){.fcinfo = fcinfo, .id = id};
 	while (!attempt(&request, store, name));
-	(request.made_version ? store_close_without_waiting : store_close)(store);
+
+	/* Outside a transaction block, this version's own flush comes next and covers what it read. */
+	if (request.made_version && !IsTransactionBlock())
+		store_close_without_waiting(store);
+	else
+		store_close(store);
 	durable_end_commit(only_commits_before, request.waited);
 
 	bool committed = request.outcome.verdict == XS_COMMITTED;
@@ -258,6 +269,7 @@ SQL_FUNCTION(xmlsync_commit_status)
 	Outcome outcome;
 
 	call_begin_rows(fcinfo, 3);
+	store_advance(store);
 	if (request_claim(document, id, &outcome))
 	{
 		Row row = {

@@ -8,6 +8,7 @@
 #include "miscadmin.h"
 
 #include "core/reconcile.h"
+#include "store/durable.h"
 #include "store/runs.h"
 #include "sync/access.h"
 #include "sync/call.h"
@@ -16,12 +17,14 @@
 static void
 check_if_ts(FunctionCallInfo fcinfo, XsBytes name, int64 newest)
 {
-	if (!PG_ARGISNULL(2) && (newest == 0 || PG_GETARG_INT64(2) != newest))
-		ereport(ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
-				errmsg("ts " INT64_FORMAT " is not the newest version of document \"%.*s\"",
-					   PG_GETARG_INT64(2), XS_QUOTE(name)),
-				newest ? errdetail("The newest is " INT64_FORMAT ".", newest)
-					   : errdetail("The document does not exist."));
+	if (PG_ARGISNULL(2) || (newest && PG_GETARG_INT64(2) == newest))
+		return;
+	durable_await();
+	ereport(ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
+			errmsg("ts " INT64_FORMAT " is not the newest version of document \"%.*s\"",
+				   PG_GETARG_INT64(2), XS_QUOTE(name)),
+			newest ? errdetail("The newest is " INT64_FORMAT ".", newest)
+				   : errdetail("The document does not exist."));
 }
 
 static int64

@@ -9,13 +9,13 @@
 
 #include "access/tableam.h"
 #include "access/xact.h"
-#include "access/xlog.h"
 #include "common/cryptohash.h"
 #include "common/sha2.h"
 #include "miscadmin.h"
 #include "utils/builtins.h"
 #include "utils/timestamp.h"
 
+#include "store/claim.h"
 #include "store/settings.h"
 #include "sync/request.h"
 
@@ -107,9 +107,7 @@ request_claim(const Document *document, XsBytes id, Outcome *outcome)
 				errmsg("request id must not be empty"));
 	if (id.len > MAX_REQUEST_ID)
 		xs_fail(XS_LIMIT, "request id exceeds the limit of %d bytes", MAX_REQUEST_ID);
-	claim_acquire(claim_of(document, id));
-	if (!RecoveryInProgress())
-		scan_await_writers(scan_for(document, id, NULL));
+	claim_acquire(claim_of(document, id), scan_for(document, id, NULL));
 
 	TableScan *scan = scan_for(document, id, store_latest_snapshot(document->store));
 

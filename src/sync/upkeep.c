@@ -99,6 +99,7 @@ prune_document(Chore *chore, Document *document, Snapshot snapshot)
 		cutoff = settings_history_cutoff(keep ? keep : document->retention);
 		horizon.oldest = 0;
 	}
+	timeline_require_current(timeline_open(document, snapshot));
 	chore->count += prune_history(document, cutoff, PRUNE_ALL, &horizon);
 	request_prune(document, PRUNE_ALL);
 }
@@ -131,7 +132,8 @@ static void
 report_fault(void *arg, const char *fault)
 {
 	Chore *chore = arg;
-	char *line = psprintf("document \"%.*s\": %s", XS_QUOTE(chore->name), fault);
+	const char *line =
+		chore->name.data ? psprintf("document \"%.*s\": %s", XS_QUOTE(chore->name), fault) : fault;
 
 	call_add_row(chore->fcinfo, &(Row){.values = {CStringGetTextDatum(line)}});
 }
@@ -146,6 +148,13 @@ SQL_FUNCTION(xmlsync_verify)
 {
 	call_begin_rows(fcinfo, 1);
 	for_documents(&(Chore){.fcinfo = fcinfo, .needed = ACCESS_READ, .work = verify_document}, 0);
+	if (PG_ARGISNULL(0) && superuser())
+	{
+		Store *store = store_open();
+
+		timeline_check_strays(store, report_fault, &(Chore){.fcinfo = fcinfo});
+		store_close(store);
+	}
 	return (Datum) 0;
 }
 

@@ -1,0 +1,51 @@
+/*
+ * claim.c
+ *	  Short locks on values, as advisory locks.
+ */
+#include "postgres.h"
+
+#include "access/xlog.h"
+#include "miscadmin.h"
+#include "storage/lmgr.h"
+
+#include "store/claim.h"
+
+/* SQL's advisory locks have 1 or 2 here, so no user's lock can meet ours. */
+#define CLAIM_SPACE 0x7873
+
+static LOCKTAG
+claim_tag(uint64 claim)
+{
+	LOCKTAG tag;
+
+	SET_LOCKTAG_ADVISORY(tag, MyDatabaseId, (uint32) (claim >> 32), (uint32) claim, CLAIM_SPACE);
+	return tag;
+}
+
+void
+claim_acquire(uint64 claim, TableScan *rows)
+{
+	LOCKTAG tag = claim_tag(claim);
+
+	for (;;)
+	{
+		(void) LockAcquire(&tag, ExclusiveLock, false, false);
+
+		TransactionId writer = RecoveryInProgress() ? InvalidTransactionId : scan_find_writer(rows);
+
+		if (!TransactionIdIsValid(writer))
+			return;
+
+		/* That transaction may want the claim again. */
+		claim_release(claim);
+		XactLockTableWait(writer, NULL, NULL, XLTW_None);
+	}
+}
+
+void
+claim_release(uint64 claim)
+{
+	LOCKTAG tag = claim_tag(claim);
+
+	LockRelease(&tag, ExclusiveLock, false);
+}
