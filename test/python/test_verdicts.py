@@ -43,8 +43,10 @@ class Verdicts(ServerTest):
 
         selector, ts = random_xml.fill(rng, rng.choice(["/*/{n}", "/*//{n}[@{a}='{w}']", "//@{a}"])), rng.choice(recent)
         patch = f'<patch{DECLARATIONS}><remove sel="{selector}" all="true" ts="{ts}"/></patch>'
-        self.assertEqual(self.both_ways("commit_request", name, patch).reason,
-                         versions.refusal([{"xpath": selector, "ts": ts}]), patch)
+        # For the target of an operation, unlike a read, the declarations of its ancestors do not count.
+        then, now = (versions.retained[at].inside(versions.answer(selector, at)) for at in (ts, versions.ts))
+        same = then == now and versions.answer(selector, ts) == versions.answer(selector, versions.ts)
+        self.assertEqual(self.both_ways("commit_request", name, patch).reason, None if same else "conflict", patch)
         self.assertEqual(self.db.call("get_document", name, ts), versions.retained[ts].text)
 
     def write_busy_node(self, versions):
