@@ -107,7 +107,7 @@ change(XsView *view, XsBytes key, const XsEntry *entry)
 	xs_buf_free(&value);
 	if (run.len == 1 && !xs_equal(old->fence, XS_LAST_FENCE))
 		dissolve(view, old);
-	else if (run.len > XS_RUN_SPLIT)
+	else if (run.len > XS_RUN_SIZE(XS_RUN_SPLIT, own_key))
 		split(view, old, xs_buf_bytes(&run));
 	else
 		xs_pages_add_run(&view->written, old->low, old->fence, xs_buf_bytes(&run));

@@ -8,7 +8,7 @@
 #ifndef XS_DRAFT_H
 #define XS_DRAFT_H
 
-#include "core/view.h"
+#include "core/scope.h"
 
 static inline XsView *
 xs_draft_make(XsView *base)

@@ -122,7 +122,7 @@ xs_edit_set_value(XsView *view, XsBytes key, XsBytes value)
 	XsNode node = xs_view_existing(view, key);
 	Indexed indexed;
 
-	if (xs_equal(xs_view_value(view, &node), value))
+	if (xs_values_same(node.kind, xs_view_value(view, &node), value))
 		return;
 	before_change(view,
 				  node.kind == XS_ATTRIBUTE ? key

@@ -135,7 +135,7 @@ find_redeclared(XsHeld *held, XsHistory *history)
 
 			xs_buf_set(&old, xs_view_value(then, &ancestor));
 			if (xs_view_get(history->view, up, &entry) &&
-				!xs_equal(entry.value, xs_buf_bytes(&old)))
+				!xs_values_same(XS_ELEMENT, entry.value, xs_buf_bytes(&old)))
 				xs_keys_add(&held->redeclared, up);
 		}
 		previous = parent;

@@ -28,6 +28,8 @@ typedef xmlError *LibxmlError;
 #define REFERENCE_COST 16
 #define MAX_ENTITY_NESTING 40
 
+#define UTF8_BOM XS_LITERAL("\xEF\xBB\xBF")
+
 typedef struct Parser
 {
 	const XsInput *input;
@@ -468,6 +470,22 @@ set_handlers(xmlSAXHandler *sax)
 	sax->serror = on_error;
 }
 
+/* An editor that saves a file with one leaves the old declaration as it is, so the mark wins. */
+static bool
+has_bom(XsBytes bytes)
+{
+	return xs_starts_with(bytes, UTF8_BOM) || xs_starts_with(bytes, XS_LITERAL("\xFF\xFE")) ||
+		   xs_starts_with(bytes, XS_LITERAL("\xFE\xFF"));
+}
+
+/* The callbacks let no external entity through.  This is in case some libxml2 goes around them. */
+static xmlParserInputPtr
+load_nothing(const char *url, const char *public_id, xmlParserCtxtPtr context)
+{
+	(void) url, (void) public_id, (void) context;
+	return NULL;
+}
+
 static void
 run_libxml(Parser *parser)
 {
@@ -487,8 +505,9 @@ run_libxml(Parser *parser)
 	}
 	parser->context = context;
 	context->_private = parser;
-	xmlCtxtUseOptions(context, XML_PARSE_NOENT | XML_PARSE_NONET | XML_PARSE_HUGE |
-								   (decoded ? XML_PARSE_IGNORE_ENC : 0));
+	xmlCtxtUseOptions(context,
+					  XML_PARSE_NOENT | XML_PARSE_NONET | XML_PARSE_HUGE |
+						  (decoded || has_bom(parser->input->bytes) ? XML_PARSE_IGNORE_ENC : 0));
 	if (xmlParseDocument(context) != 0 || !context->wellFormed)
 		describe(parser, XS_BAD_XML, "not well-formed");
 
@@ -512,7 +531,7 @@ xs_parse(const XsInput *input, XsSink *sink, XsBuf *doctype)
 	if (input->bytes.len > XS_MAX_DOCUMENT)
 		xs_fail(XS_LIMIT, "XML %s exceeds the limit of %zu MB", input->what,
 				XS_MAX_DOCUMENT / XS_MEGABYTE);
-	if (input->decoded && xs_starts_with(parser.unread, XS_LITERAL("\xEF\xBB\xBF")))
+	if (input->decoded && xs_starts_with(parser.unread, UTF8_BOM))
 		parser.unread = xs_tail(parser.unread, 3);
 	parser.expansion_left = XS_EXPANSION_BASE + XS_EXPANSION_FACTOR * input->bytes.len;
 	xmlInitParser();
@@ -520,9 +539,12 @@ xs_parse(const XsInput *input, XsSink *sink, XsBuf *doctype)
 	/* Errors in decoding go to the process-wide handler. */
 	xmlStructuredErrorFunc saved_handler = xmlStructuredError;
 	void *saved_context = xmlStructuredErrorContext;
+	xmlExternalEntityLoader saved_loader = xmlGetExternalEntityLoader();
 
 	xmlSetStructuredErrorFunc(&parser, note_error);
+	xmlSetExternalEntityLoader(load_nothing);
 	run_libxml(&parser);
+	xmlSetExternalEntityLoader(saved_loader);
 	xmlSetStructuredErrorFunc(saved_context, saved_handler);
 	if (parser.raised)
 		xs_rethrow(parser.raised);

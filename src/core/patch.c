@@ -128,7 +128,7 @@ same_entry(void *arg, const XsEntry *then, const XsEntry *now)
 {
 	Patching *patching = arg;
 
-	return then->kind == now->kind && xs_equal(then->value, now->value) &&
+	return then->kind == now->kind && xs_values_same(now->kind, then->value, now->value) &&
 		   same_place(patching, then->key, now->key) &&
 		   (now->kind > XS_PI ||
 			xs_qname_equal(&xs_name(patching->compared->draft, then->name)->name,

@@ -166,31 +166,12 @@ same_entry(void *arg, const XsEntry *a, const XsEntry *b)
 	return xs_entry_same(a, b) && xs_key_depth(a->key) == xs_key_depth(b->key);
 }
 
-/* Their order does not count. */
-static bool
-same_declarations(XsBytes a, XsBytes b)
-{
-	XsBinding binding;
-	XsBytes uri;
-
-	if (a.len != b.len)
-		return false;
-	while (xs_declaration_next(&a, &binding))
-		if (!xs_declaration_find(b, binding.prefix, &uri) || !xs_equal(uri, binding.uri))
-			return false;
-	return true;
-}
-
 static void
 reconcile_value(Reconciler *reconciler, XsBytes old_key, XsBytes new_key)
 {
-	XsNode old = xs_view_existing(reconciler->old.view, old_key);
 	XsNode new = xs_view_existing(reconciler->new.view, new_key);
-	XsBytes before = xs_view_value(reconciler->old.view, &old);
-	XsBytes after = xs_view_value(reconciler->new.view, &new);
 
-	if (old.kind != XS_ELEMENT || !same_declarations(before, after))
-		xs_edit_set_value(reconciler->draft, old_key, after);
+	xs_edit_set_value(reconciler->draft, old_key, xs_view_value(reconciler->new.view, &new));
 }
 
 static __attribute__((noinline)) void

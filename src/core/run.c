@@ -189,7 +189,8 @@ xs_packer_add(XsPacker *packer, const XsEntry *entry)
 {
 	XsRunWriter *writer = &packer->writer;
 
-	if (writer->last.len && writer->run.len + entry->value.len + 8 > packer->fill)
+	if (writer->last.len &&
+		writer->run.len + entry->value.len + 8 > XS_RUN_SIZE(packer->fill, writer->last))
 	{
 		xs_poll();
 		packer->sink(packer->arg, xs_key(&packer->low), xs_key(&writer->last),

@@ -24,8 +24,11 @@
  * of a page that the table keeps free.  Larger runs would make scans a little quicker, but need
  * more free space and more WAL for each commit.
  */
-#define XS_RUN_FILL 680
-#define XS_RUN_SPLIT 760
+#define XS_RUN_FILL 664
+#define XS_RUN_SPLIT 736
+
+/* A row holds three whole keys, so with long ones a run grows, or it would hold little else. */
+#define XS_RUN_SIZE(size, key) ((size) + 2 * (key).len)
 
 /* Stored values.  Those up to XS_PI have a name. */
 typedef enum XsKind
@@ -109,13 +112,6 @@ extern void xs_pack(XsBuf *run, const XsEntry *entry, size_t shared);
 /* An entry without its key, as the undo log keeps it: a run of one entry with an empty key. */
 extern void xs_pack_image(XsBuf *out, const XsEntry *entry);
 extern void xs_unpack_image(XsBytes image, XsBytes key, XsEntry *entry);
-
-/* Whether two entries are equal but for their keys. */
-static inline bool
-xs_entry_same(const XsEntry *a, const XsEntry *b)
-{
-	return a->kind == b->kind && a->name == b->name && xs_equal(a->value, b->value);
-}
 
 /* Reads a run from its start. */
 typedef struct XsRunReader

@@ -37,6 +37,22 @@ xs_declaration_add(XsBuf *declarations, XsBytes prefix, XsBytes uri)
 	xs_buf_byte(declarations, 0);
 }
 
+bool
+xs_values_same(XsKind kind, XsBytes a, XsBytes b)
+{
+	XsBinding binding;
+	XsBytes uri;
+
+	if (xs_equal(a, b))
+		return true;
+	if (kind != XS_ELEMENT || a.len != b.len)
+		return false;
+	while (xs_declaration_next(&a, &binding))
+		if (!xs_declaration_find(b, binding.prefix, &uri) || !xs_equal(uri, binding.uri))
+			return false;
+	return true;
+}
+
 void
 xs_scope_bind(XsScope *scope, XsBytes prefix, XsBytes uri)
 {

@@ -25,6 +25,18 @@ extern bool xs_declaration_find(XsBytes declarations, XsBytes prefix, XsBytes *u
 extern void xs_declaration_add(XsBuf *declarations, XsBytes prefix, XsBytes uri);
 
 /*
+ * Whether two values of one kind are equal.  The order of an element's declarations does not count.
+ */
+extern bool xs_values_same(XsKind kind, XsBytes a, XsBytes b);
+
+/* Whether two entries are equal but for their keys. */
+static inline bool
+xs_entry_same(const XsEntry *a, const XsEntry *b)
+{
+	return a->kind == b->kind && a->name == b->name && xs_values_same(a->kind, a->value, b->value);
+}
+
+/*
  * A stack of bindings, innermost last.  All zeroes is an empty one; lowering bindings.count leaves
  * elements again.
  */

@@ -164,8 +164,9 @@ walk_namespaces(const XpWalk *walk, const XsNode *element)
 
 	if (step->test != XP_TEST_NODE && (step->kind != XS_NAMESPACE || step->uri.len))
 		return true;
-	for (XsBytes up = element->key; up.len; up = xs_key_parent(up))
-		xp_note(walk->run, up, XS_REACH_SELF);
+	for (size_t end = 1; walk->run->footprint && end < element->key.len;)
+		xp_note(walk->run, xs_head(element->key, end = xs_key_step(element->key, end)),
+				XS_REACH_SELF);
 	xs_scope_bind(&scope, XS_LITERAL("xml"), XS_LITERAL(XS_XML_NAMESPACE));
 	xs_scope_enter_path(&scope, walk->run->view, element->key);
 	for (size_t i = 0; i < scope.bindings.count; i++)
