@@ -24,12 +24,16 @@ class Verdicts(ServerTest):
                 reply = self.db.row(function, *arguments)
             # A commit's ts comes from the clock.
             replies.append(reply._replace(ts=None, applied=None) if getattr(reply, "committed", False) else reply)
+        if len({entry["ts"] for listed in arguments if isinstance(listed, list) for entry in listed}) > 1:
+            # No copy has entries of several versions, and for those more than one fragment is right.
+            replies = [reply._replace(diff=None) for reply in replies]
         self.assertEqual(*replies, arguments)
         return replies[0]
 
     def compare(self, versions):
         rng, name, history = versions.rng, versions.name, list(versions.retained)
         recent = history[-rng.choice([2, 5, 40, len(history)]):]
+        recent = [rng.choice(recent)] if rng.random() < 0.5 else recent
         entries = [{"xpath": random_xml.query(rng), "ts": rng.choice(recent) - (rng.random() < 0.03)} for _ in range(8)]
         stale = versions.stale(entries, versions.ts)
         self.outcomes |= {i in stale for i in range(1, 9)}
