@@ -110,4 +110,10 @@ SELECT is(edit('d', operations), :born::bigint, 'no new version: ' || what) FROM
 	('<add sel="r"><n/></add><remove sel="r/n"/>', 'a node of a new name added and removed')
 ) t(operations, what);
 
+SELECT fresh('d', '<r xmlns:p="urn:p" xmlns:q="urn:q"><a/></r>') AS first \gset
+SELECT is(edit('d', '<replace sel="r/namespace::p">urn:p</replace>'), :first::bigint,
+	'a declaration replaced by itself makes no version');
+SELECT edit('d', '<replace sel="r/namespace::p">urn:new</replace>') \gset
+SELECT is(stored('d'), '<r xmlns:p="urn:new" xmlns:q="urn:q"><a/></r>', 'a replaced declaration keeps its place');
+
 SELECT * FROM finish();

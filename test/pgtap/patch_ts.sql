@@ -44,6 +44,34 @@ SELECT is(guarded(meanwhile, operations), expected, what) FROM (VALUES
 		'another''s node in place of the patch''s own')
 ) t(meanwhile, operations, expected, what);
 
+-- Nodes that the patch added have other ids in the version that it names.
+\set pair '<add sel="r"><n/><n/></add>'
+\set by_count '<add sel="r/n[count(../m) + 1]"><x/></add>'
+SELECT is(guarded(meanwhile, operations), expected, what) FROM (VALUES
+	('<add sel="r"><m/></add>', :'pair' || '<add sel="r/n[2]"><x/></add>', 'committed', 'the same one of two added nodes'),
+	('<add sel="r"><m/></add>', :'pair' || :'by_count', 'conflict', 'its twin from the same operation'),
+	('<add sel="r"><m/></add>', repeat('<add sel="r"><n/></add>', 2) || :'by_count', 'conflict',
+		'its twin from another operation'),
+	('<add sel="r"><m/></add>', '<add sel="r"><l><n/><n/></l></add><remove sel="r/l/n[count(/r/m) + 1]"/>', 'conflict',
+		'its twin inside an added node'),
+	('<add sel="r"><m/></add>', '<add sel="r/i" all="true"><n/></add><remove sel="(//n)[count(/r/m) + 1]"/>',
+		'conflict', 'its twin under another target'),
+	('<add sel="r"><m/></add>', '<add sel="r"><l/></add>' || repeat('<add sel="r/l"><n/></add>', 300)
+		|| '<remove sel="r/l/n[150]"/><remove sel="r/l"/>', 'committed', 'a list that the patch builds and removes')
+) t(meanwhile, operations, expected, what);
+
+-- An operation that suited the version it names is not at fault.
+SELECT is(guarded(operation, operation), 'conflict', 'another client was first: ' || operation) FROM (VALUES
+	('<add sel="r" type="@x">1</add>'), ('<add sel="r" type="namespace::p">urn:p</add>')
+) t(operation);
+SELECT throws_ok(format('SELECT guarded(%L, %L)', :'unrelated', '<add sel="r/i[1]" type="@k">z</add>'), '22023', NULL,
+	'an operation that never suited is an error');
+SELECT fresh('d', '<r><a/> <b/></r>') AS first \gset
+SELECT edit('d', '<remove sel="r/a" ws="after"/>') \gset
+SELECT is(verdict('d', format('<remove sel="r/b" ws="before" ts="%s"/>', :first), id => 'late'), 'conflict',
+	'another client took the white space');
+SELECT is(reason, 'conflict', 'and the request has its verdict') FROM commit_status('d', 'late');
+
 SELECT fresh('d', '<r><a>1</a><b>1</b></r>') AS first \gset
 SELECT edit('d', '<replace sel="r/a/text()">2</replace>') AS second \gset
 SELECT is(verdict('d', format('<remove node="%s" ts="%s"/>', ids('d', 'r/a'), :first)), 'conflict',

@@ -55,4 +55,24 @@ SELECT fresh('d', '<!DOCTYPE r [<!ATTLIST a k ID #IMPLIED>]><r><a k="x"/></r>') 
 SELECT put_document('d', '<r><a k="x"/></r>') \gset
 SELECT is(stale, '{1}', 'an answer of id() changes with the DOCTYPE') FROM status_check('d', entries(:first, 'id("x")'));
 
+-- A row with a cell for each letter.
+CREATE FUNCTION cells(letters text, gap text) RETURNS text
+RETURN '<r>' || regexp_replace(letters, '.', gap || '<c>\&</c>', 'g') || '</r>';
+
+-- Where a cell was appended next to an edited one, nothing tells which of the two is the old one.
+SELECT is(keeps(cells(before, gap), cells(after, gap), nodes, nodes),
+	'kept', format('no id moves from %s to %s, with "%s" between cells', before, after, gap))
+FROM (VALUES ('00000', 'A000B', 5), ('00000', 'A0B0C', 5), ('0000000', '0A000B0', 7), ('A000B', '00000', 5),
+	('010101', 'A1010B', 6), ('00000', 'A000BC', 4), ('00000', 'A0B00C', 5), ('00000', 'A0000B', 5)
+) t(before, after, certain), unnest('{""," "}'::text[]) gap,
+	format('(//c)[position() <= %1$s] | (//c/text())[position() <= %1$s]', certain) nodes;
+
+SELECT fresh('d', cells('00000', '')) AS first \gset
+SELECT ids('d', 'r/c[2]/text()') AS seat \gset
+SELECT put_document('d', cells('A000B', '')) \gset
+SELECT is(stale, '{1,5}', 'only readers of the edited cells are stale')
+FROM status_check('d', entries(:first, 'r/c[1]', 'r/c[2]', 'r/c[3]', 'r/c[4]', 'r/c[5]'));
+SELECT edit('d', format('<replace node="%s" ts="%s">X</replace>', :'seat', :first)) \gset
+SELECT is(stored('d'), cells('AX00B', ''), 'a write by id reaches the cell that its author saw');
+
 SELECT * FROM finish();

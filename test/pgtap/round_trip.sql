@@ -64,6 +64,82 @@ SELECT alike(round_trip(doctype || '<a/>'), doctype || '%<a/>', 'kept: ' || doct
 SELECT matches(round_trip('<!DOCTYPE a [<!ENTITY e "]>é">]><a/>'::text), '<!ENTITY e "]>é">',
 	'the internal subset is kept');
 
+-- The DOCTYPE that comes back. Saving that document again must commit nothing.
+CREATE FUNCTION doctype_of(content anyelement) RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+	back text := round_trip(content);
+	born bigint;
+BEGIN
+	IF back NOT LIKE '<%' THEN
+		RETURN back;
+	END IF;
+	born := newest('d');
+	RETURN concat(substring(back FROM '<!DOCTYPE.*>(?=\s*<r[/> ])'),
+		CASE WHEN put_document('d', content) <> born THEN ', but the same content is a change' END,
+		CASE WHEN put_document('d', back) <> born THEN ', but what came back is a change' END);
+EXCEPTION WHEN OTHERS THEN
+	RETURN SQLSTATE || ': ' || SQLERRM;
+END $$;
+
+SELECT is(doctype_of(doctype || '<r/>'), doctype, 'as written: ' || what) FROM (VALUES
+	('<!NOTATION n SYSTEM "n"><!ENTITY e SYSTEM "f" NDATA n><!ENTITY e "two words">', 'a redeclared unparsed entity'),
+	('<!ENTITY e SYSTEM "absent.xml"><!ENTITY e "x">', 'a redeclared external entity'),
+	((SELECT string_agg(format('<!NOTATION n%1$s SYSTEM "%1$s">', n), '') FROM generate_series(1, 9) n), 'notations'),
+	('<!-- c --><?p q?>', 'only a comment and an instruction'),
+	('<!ENTITY e SYSTEM "my file.xml">', 'a space in a system identifier'),
+	('<!NOTATION png SYSTEM "png"><!ENTITY e SYSTEM "Größe 1.png" NDATA png>', 'the same for an unparsed entity'),
+	('<!ENTITY % e SYSTEM "my file.dtd">', 'the same for a parameter entity'),
+	($$<!-- it's ]> --><!-- " -->$$, 'quotes and brackets in comments'),
+	($$<?p it's ]> ?><?q " <!-- ?>$$, 'quotes and brackets in instructions'),
+	($$<!ENTITY a "it's ]>"><!ENTITY b '"]> <!-- <?'><!ATTLIST x k CDATA "]>'">$$, 'quotes and brackets in literals'),
+	($$<!--> ]> --><!---> ]> -->$$, 'comments that seem to end at once'),
+	(E'\n\t<!ELEMENT  r\tEMPTY >\n', 'its layout')
+) t(subset, what), format('<!DOCTYPE r [%s]>', subset) doctype;
+SELECT is(doctype_of(doctype || '<r/>'), doctype, what) FROM (VALUES
+	($$<!DOCTYPE r SYSTEM "a[b>'.dtd">$$, 'brackets in the DTD''s identifier'),
+	('<!DOCTYPE  r [ ] >', 'an empty subset')
+) t(doctype, what);
+SELECT matches(round_trip($$<!-- <!DOCTYPE x> ' --><?p <!DOCTYPE y> " ?><!DOCTYPE r [ ]><r/>$$::text),
+	'<!DOCTYPE r \[ \]>', 'a comment or instruction before it is not taken for it');
+
+\set nested '<!DOCTYPE r [<!ENTITY % a "x"><!ENTITY % d "<!ENTITY e ''&#37;a;''>">%d;]>'
+SELECT is(doctype_of(:'nested' || '<r>&e;</r>'), :'nested', 'as written: an entity made by parameter entities');
+SELECT is(answer('d', '/r'), 'x', 'which is expanded');
+SELECT alike(round_trip('<!DOCTYPE r [<!ENTITY % e SYSTEM "my file.dtd">%e;]><r>&x;</r>'::text), '_____: %',
+	'what such a parameter entity might declare is an error');
+
+SELECT E'<!DOCTYPE r [\n<!-- é ]> -->\n<!ENTITY e "ü\n">\n]>' AS lines \gset
+SELECT is(doctype_of(content), :'lines', format('the DOCTYPE in %s with %s', what, line_end)) FROM
+	(VALUES (E'\n', 'LF'), (E'\r\n', 'CRLF'), (E'\r', 'CR')) e(ending, line_end),
+	replace(:'lines' || E'\n<r>&e;</r>\n', E'\n', ending) file,
+	LATERAL (VALUES
+		(convert_to(U&'\FEFF' || file, 'UTF8'), 'UTF-8'),
+		(utf16(U&'\FEFF' || file, false), 'UTF-16LE'),
+		(utf16(U&'\FEFF' || file, true), 'UTF-16BE'),
+		(utf16('<?xml version="1.0" encoding="UTF-16"?>' || file, false), 'UTF-16 without a BOM'),
+		(convert_to('<?xml version="1.0" encoding="ISO-8859-1"?>' || file, 'LATIN1'), 'Latin-1')
+	) t(content, what);
+SELECT ok(doctype_of(content) = doctype, 'a long DOCTYPE in ' || what)
+FROM format('<!DOCTYPE r [%s]>', repeat('<!-- éé -->', 3000)) doctype, LATERAL (VALUES
+	(utf16(U&'\FEFF' || doctype || '<r/>', true), 'UTF-16'),
+	(convert_to('<?xml version="1.0" encoding="ISO-8859-1"?>' || doctype || '<r/>', 'LATIN1'), 'Latin-1')
+) t(content, what);
+
+SELECT alike(round_trip(format('<!DOCTYPE r [<!ATTLIST r %s CDATA "%s">]><r/>', name, uri)), '2200M: %',
+	format('a default cannot declare %s="%s"', name, uri))
+FROM (VALUES ('xmlns:p', ''), ('xmlns:xml', 'urn:x'), ('xmlns:xmlns', 'urn:x'),
+	('xmlns:p', 'http://www.w3.org/XML/1998/namespace'), ('xmlns', 'http://www.w3.org/2000/xmlns/')) t(name, uri);
+
+SELECT is(CASE WHEN round_trip(content) LIKE '<%' THEN answer('d', 'count(id("x"))') END, expected,
+	format('the first declaration binds: %s before %s', first, second))
+FROM (VALUES ('CDATA', 'ID', '0'), ('ID', 'CDATA', '1')) t(first, second, expected),
+	format('<!DOCTYPE r [<!ATTLIST a k %s #IMPLIED><!ATTLIST a k %s #IMPLIED>]><r><a k="x"/></r>', first, second) content;
+
+-- format() goes through the type's output function, as a client's result does.
+SELECT fresh('d', E'<r>\n\nab</r>') \gset
+SELECT format('<r>%s</r>', content) AS sent FROM evaluate('d', '/r/text()') \gset
+SELECT is(round_trip(:'sent'::text), E'<r>\n\nab</r>', 'a text node''s leading newline reaches the client');
+
 SELECT is(round_trip('<a>é</a>'::xml), '<a>é</a>', 'xml');
 SELECT is(round_trip(content), '<a>é</a>', 'text ignores ' || what) FROM (VALUES
 	(U&'\FEFF<a>é</a>', 'a BOM'),
