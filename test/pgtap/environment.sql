@@ -57,8 +57,11 @@ SELECT is(:'seen'::text, '<r>t</r> 2 id 0', 'a hostile search_path changes nothi
 
 SET client_min_messages = warning;
 DROP EXTENSION xmlsync CASCADE;
+DROP SCHEMA IF EXISTS xmlsync;
 ALTER DEFAULT PRIVILEGES GRANT ALL ON TABLES TO PUBLIC, pg_monitor;
 ALTER DEFAULT PRIVILEGES GRANT ALL ON SEQUENCES TO PUBLIC, pg_monitor;
+ALTER DEFAULT PRIVILEGES GRANT ALL ON SCHEMAS TO PUBLIC, pg_monitor;
+ALTER DEFAULT PRIVILEGES REVOKE EXECUTE ON FUNCTIONS FROM PUBLIC;
 CREATE EXTENSION xmlsync;
 SELECT ok(NOT has_table_privilege('pg_monitor', oid, 'SELECT, INSERT, UPDATE, DELETE, TRUNCATE, TRIGGER'),
 	'default privileges do not open ' || relname)
@@ -66,5 +69,12 @@ FROM pg_class WHERE relnamespace = 'xmlsync'::regnamespace AND relkind IN ('r', 
 SELECT ok(NOT has_table_privilege('pg_monitor', oid, 'INSERT, UPDATE, DELETE, TRIGGER'),
 	'default privileges allow no more than reading ' || relname)
 FROM pg_class WHERE relnamespace = 'xmlsync'::regnamespace AND relkind = 'v';
+
+SELECT ok(NOT has_schema_privilege('pg_monitor', 'xmlsync', 'CREATE'), 'default privileges let nobody overload a function');
+SELECT is_empty($$SELECT oid::regprocedure FROM pg_proc
+	WHERE pronamespace = 'xmlsync'::regnamespace AND NOT has_function_privilege('pg_monitor', oid, 'EXECUTE')$$,
+	'default privileges close no function');
+SELECT matches(outcome_as('pg_monitor', $$SELECT put_document('own', '<r/>')$$), '^\d+$', 'so USAGE is all that a role needs');
+SELECT is(outcome_as('pg_monitor', 'SELECT document FROM documents'), 'own', 'also for the views');
 
 SELECT * FROM finish();

@@ -48,4 +48,6 @@ permutation prune1 prune2 commit1 look
 
 # An old snapshot keeps its history.
 permutation repeatable prune1 commit1 past write2 commit2 look
+
+# Pruning from one raises 40001: it would delete the newest version that the snapshot shows.
 permutation repeatable write1 commit1 prune2 commit2 look

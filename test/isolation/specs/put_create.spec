@@ -11,6 +11,7 @@ teardown
 session one
 setup { BEGIN; }
 step put1 { SELECT xmlsync.put_document('d', '<one/>') > 0 AS saved; }
+step drop1 { SELECT xmlsync.drop_document('d'); }
 step commit1 { COMMIT; }
 step rollback1 { ROLLBACK; }
 
@@ -25,3 +26,6 @@ permutation put1 put_other put2 commit1 look
 permutation put1 put2 rollback1 look
 permutation repeatable put1 put2 commit1 commit2 look
 permutation repeatable put1 put2 rollback1 commit2 look
+
+# The put that waits does not keep the first from creating the name again.
+permutation put1 put2 drop1 put1 commit1 look

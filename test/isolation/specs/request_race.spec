@@ -27,6 +27,7 @@ setup { BEGIN; }
 step send1 { SELECT request('b', 'a', 'id'); }
 step refused1 { SELECT request('b', 'absent', 'id'); }
 step blocker { SELECT request('a', 'a'); }
+step status1 { SELECT committed, reason FROM xmlsync.commit_status('d', 'id'); }
 step commit1 { COMMIT; }
 step rollback1 { ROLLBACK; }
 
@@ -51,3 +52,7 @@ permutation send1 status rollback1
 
 # The request has no verdict yet, since it waits for the document.
 permutation blocker send2 status(send2) commit1 look
+
+# Those who wait for a transaction do not keep it from asking about its request, or sending it again.
+permutation send1 status status1 commit1
+permutation send1 send2 send1 commit1 look

@@ -36,6 +36,9 @@ step put2 { SELECT xmlsync.put_document('d', '<new/>') > 0 AS saved; }
 step drop2 { SELECT xmlsync.drop_document('d'); }
 step commit2 { COMMIT; }
 
+session three
+step validate3 { SELECT request('a', NULL); }
+
 # Validations share the document; whatever changes it waits.
 permutation validate1 validate2 write2 validate1 commit1
 permutation validate1 put2 commit1
@@ -43,6 +46,9 @@ permutation validate1 drop2 commit1
 
 # The holder may go on to write, ahead of those who wait.
 permutation validate1 write2 write1 commit1
+
+# A later validation queues behind a writer that waits, so that validations cannot starve it.
+permutation validate1 write2 validate3(write2) commit1
 
 permutation write1 validate2 commit1
 permutation repeatable write1 commit1 validate2 commit2
