@@ -151,6 +151,12 @@ stream_next(Stream *stream)
 	return &stream->reader.entry;
 }
 
+static XsBytes
+rest_of_page(const Stream *stream)
+{
+	return xs_bytes(stream->reader.next, stream->reader.end - stream->reader.next);
+}
+
 void
 xs_draft_changes(XsView *view, XsChangeVisitor visit, void *arg)
 {
@@ -170,6 +176,13 @@ xs_draft_changes(XsView *view, XsChangeVisitor visit, void *arg)
 
 		if (order != 0 || !xs_entry_same(before, after))
 			visit(arg, order <= 0 ? before : NULL, order >= 0 ? after : NULL);
+
+		/* After equal keys, equal bytes are equal entries. */
+		if (order == 0 && xs_equal(rest_of_page(&old), rest_of_page(&new)))
+		{
+			old.reader.next = old.reader.end;
+			new.reader.next = new.reader.end;
+		}
 		if (order <= 0)
 			before = stream_next(&old);
 		if (order >= 0)

@@ -8,7 +8,7 @@
 #ifndef STORE_CLAIM_H
 #define STORE_CLAIM_H
 
-#include "store/table.h"
+#include "store/scan.h"
 
 /* Also waits for open transactions that have added a row which an unstarted scan selects. */
 extern void claim_acquire(uint64 claim, TableScan *rows);

@@ -10,7 +10,7 @@
 #include "nodes/pg_list.h"
 
 #include "core/keys.h"
-#include "store/table.h"
+#include "store/scan.h"
 
 #define MAX_DOCUMENT_NAME 1024
 

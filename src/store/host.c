@@ -68,9 +68,9 @@ xs_poll(void)
 	CHECK_FOR_INTERRUPTS();
 	check_stack_depth();
 	if (MemoryContextMemAllocated(CurrentMemoryContext, false) >> 20 >=
-		(Size) settings_memory_limit)
+		(Size) settings_memory_limit())
 		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-				errmsg("call exceeds the memory limit of %d MB", settings_memory_limit),
+				errmsg("call exceeds the memory limit of %d MB", settings_memory_limit()),
 				errhint("Ask for less at a time, or have xmlsync.memory_limit raised."));
 }
 

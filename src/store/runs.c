@@ -10,11 +10,16 @@
  */
 #include "postgres.h"
 
+#include "store/hint.h"
 #include "store/runs.h"
 #include "store/settings.h"
 
 /* Reading on is much cheaper than a new descent, so a key a little ahead is sought that way. */
 #define READ_AHEAD 4
+#define SCAN_ENTRIES 64
+
+/* A lookup or a small commit needs no more pages than this, and none of them are neighbours. */
+#define FEW_PAGES 12
 
 /* At most what a row takes beyond its three strings. */
 #define ROW_OVERHEAD 52
@@ -28,7 +33,9 @@ typedef struct RunSource
 	XsSource source;
 	int64 document;
 	TableScan *scan;
-	const XsView *earlier;
+	TableScan *by_tid;
+	size_t fetched;
+	bool read_ahead; /* the last page was found that way, so this looks like a scan */
 } RunSource;
 
 static ItemPointerData
@@ -71,38 +78,57 @@ read_ahead(TableScan *scan, XsBytes key)
 	return false;
 }
 
+/* A hint is only a guess, but a visible row with the document and the range is the one. */
+static XsPage *
+follow_hint(RunSource *runs, XsBytes key)
+{
+	ItemPointer tid = hint_find(runs->document, key);
+	TableScan *scan = runs->by_tid;
+
+	if (tid == NULL)
+		return NULL;
+	if (scan_at(scan, tid) && scan_int8(scan, RUN_DOCUMENT) == runs->document &&
+		xs_compare(scan_bytes(scan, RUN_LOW), key) < 0 &&
+		xs_compare(key, scan_bytes(scan, RUN_FENCE)) <= 0)
+		return page_at(scan);
+	hint_drop(tid);
+	return NULL;
+}
+
 static XsPage *
 fetch(XsSource *source, XsBytes key)
 {
 	RunSource *runs = (RunSource *) source;
 	TableScan *scan = runs->scan;
-	XsPage *known = runs->earlier ? xs_pages_find(&runs->earlier->cache, key) : NULL;
+	bool few = ++runs->fetched <= FEW_PAGES;
+	XsPage *page = few ? follow_hint(runs, key) : NULL;
+	int entries = runs->read_ahead ? SCAN_ENTRIES : few ? 1 : READ_AHEAD;
 
-	if (known)
-	{
-		ItemPointerData tid = tid_of(known);
-
-		if (scan_sees(scan, &tid))
-			return xs_page_hold(known);
-	}
-	if (!read_ahead(scan, key))
+	if (page)
+		return page;
+	runs->read_ahead = !few && read_ahead(scan, key);
+	if (!runs->read_ahead)
 	{
 		scan_where_int8(scan, 0, BTEqualStrategyNumber, runs->document);
 		scan_where_bytes(scan, 1, BTGreaterEqualStrategyNumber, key);
-		scan_start(scan);
-		if (!scan_next(scan, ForwardScanDirection))
+		if (!scan_first(scan, ForwardScanDirection, entries + 1))
 			xs_fail(XS_CORRUPT, "a run of the document is missing");
 	}
-	return page_at(scan);
+	page = page_at(scan);
+	if (few)
+		hint_add(runs->document, page, scan_tid(scan));
+	return page;
 }
 
 XsView *
-runs_view(const Document *document, Snapshot snapshot, const XsView *earlier)
+runs_view(const Document *document, Snapshot snapshot)
 {
 	RunSource *runs = palloc(sizeof(RunSource));
 
-	*runs = (RunSource){
-		{fetch}, document->id, scan_make(document->store, INDEX_RUN, snapshot), earlier};
+	*runs = (RunSource){{fetch},
+						document->id,
+						scan_make(document->store, INDEX_RUN, snapshot),
+						.by_tid = scan_make(document->store, INDEX_RUN, snapshot)};
 	return xs_view_make(&runs->source, settings_optimize);
 }
 

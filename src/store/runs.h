@@ -17,10 +17,7 @@ enum
 	RUN_ENTRIES
 };
 
-/*
- * earlier, if given, is such a view under an older snapshot, whose unchanged pages are taken over.
- */
-extern XsView *runs_view(const Document *document, Snapshot snapshot, const XsView *earlier);
+extern XsView *runs_view(const Document *document, Snapshot snapshot);
 
 /* An XsRunSink that adds a row to the Document in arg. */
 extern void runs_add(void *arg, XsBytes low, XsBytes fence, XsBytes run);

@@ -18,6 +18,8 @@
 /* In microseconds: some three thousand years. */
 #define FOR_EVER 1e17
 
+#define CAREFUL_MEMORY_LIMIT 16
+
 /*
  * Until the library is loaded, anyone can give a setting any value, and one from the connection's
  * options even displaces the administrator's.  The server then refuses it and falls back to the
@@ -38,12 +40,13 @@ typedef struct Retention
 } Retention;
 
 bool settings_optimize = true;
-int settings_memory_limit = 2048;
 
 static Retention history;
 static Retention requests;
 static Guarded group_commit_guard;
 static bool group_commit = true;
+static Guarded memory_guard;
+static int memory_limit = 2048;
 
 /* In a double, so that "a million years" cannot overflow. */
 static double
@@ -109,6 +112,12 @@ check_group_commit(bool *value, void **extra, GucSource source)
 	return admit(&group_commit_guard, source);
 }
 
+static bool
+check_memory_limit(int *value, void **extra, GucSource source)
+{
+	return admit(&memory_guard, source);
+}
+
 static void
 assign_history(const char *text, void *extra)
 {
@@ -124,9 +133,7 @@ assign_requests(const char *text, void *extra)
 static bool
 has_placeholder(const char *name)
 {
-	const char *value = GetConfigOption(name, true, false);
-
-	return value && value[0];
+	return GetConfigOption(name, true, false) != NULL;
 }
 
 static void
@@ -156,9 +163,11 @@ settings_define(void)
 	define_retention(&requests, "xmlsync.request_retention",
 					 "Sets how long the verdict on a request id is kept.", "90 days",
 					 check_requests, assign_requests);
+	was_set = has_placeholder("xmlsync.memory_limit");
 	DefineCustomIntVariable("xmlsync.memory_limit", "Sets the most memory that one call may use.",
-							NULL, &settings_memory_limit, 2048, 1, INT_MAX, PGC_SUSET, GUC_UNIT_MB,
-							NULL, NULL, NULL);
+							NULL, &memory_limit, 2048, 1, INT_MAX, PGC_SUSET, GUC_UNIT_MB,
+							check_memory_limit, NULL, NULL);
+	memory_guard.unknown = was_set && !memory_guard.given;
 	DefineCustomBoolVariable("xmlsync.optimize", "Enables the value index and every short cut.",
 							 "Results are the same either way; turning it off is for tests.",
 							 &settings_optimize, true, PGC_USERSET, 0, NULL, NULL, NULL);
@@ -169,6 +178,12 @@ bool
 settings_group_commit(void)
 {
 	return group_commit && !group_commit_guard.unknown;
+}
+
+int
+settings_memory_limit(void)
+{
+	return memory_guard.unknown ? CAREFUL_MEMORY_LIMIT : memory_limit;
 }
 
 static double

@@ -8,11 +8,11 @@
 #include "datatype/timestamp.h"
 
 extern bool settings_optimize;
-extern int settings_memory_limit; /* in megabytes */
 
 extern void settings_define(void);
 
 extern bool settings_group_commit(void);
+extern int settings_memory_limit(void); /* in megabytes */
 
 /* The time before which things are old enough to forget.  A NULL interval means the setting. */
 extern TimestampTz settings_history_cutoff(const Interval *keep);

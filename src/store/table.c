@@ -7,26 +7,21 @@
 #include "postgres.h"
 
 #include "access/htup_details.h"
-#include "access/itup.h"
-#include "access/relscan.h"
 #include "access/table.h"
-#include "access/tableam.h"
 #include "access/xact.h"
 #include "catalog/namespace.h"
-#include "catalog/pg_collation.h"
 #include "commands/sequence.h"
 #include "fmgr.h"
 #include "miscadmin.h"
 #include "storage/bufmgr.h"
 #include "storage/lmgr.h"
 #include "storage/proc.h"
-#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
 #include "store/durable.h"
-#include "store/table.h"
+#include "store/scan.h"
 
 static const struct
 {
@@ -59,19 +54,6 @@ struct Store
 	XS_ARRAY(ScanRef) scans;
 	XS_ARRAY(Snapshot) snapshots;
 	bool has_advanced;
-};
-
-struct TableScan
-{
-	Store *store;
-	IndexId index;
-	Snapshot snapshot;
-	IndexScanDesc descriptor; /* NULL while stopped */
-	TupleTableSlot *slot;
-	int pending; /* conditions for the next start */
-	ScanKeyData conditions[MAX_CONDITIONS];
-	XsBuf arguments[MAX_CONDITIONS];
-	XS_ARRAY(Pointer) detoasted;
 };
 
 /* See store_advance(). */
@@ -205,6 +187,34 @@ store_table(Store *store, TableId table, bool writing)
 	return relation;
 }
 
+TableId
+store_index_table(IndexId index)
+{
+	return indexes[index].table;
+}
+
+Relation
+store_index(Store *store, IndexId index)
+{
+	if (store->indexes[index] == NULL)
+		store->indexes[index] =
+			index_open(relation_oid(store, indexes[index].name), AccessShareLock);
+	return store->indexes[index];
+}
+
+void
+store_adopt_scan(Store *store, TableScan *scan)
+{
+	*XS_PUSH(store->scans) = scan;
+}
+
+void
+store_stop_scans(Store *store)
+{
+	for (size_t i = 0; i < store->scans.count; i++)
+		scan_stop(store->scans.items[i]);
+}
+
 int64
 store_next_document_id(Store *store)
 {
@@ -259,248 +269,6 @@ table_has_room(Store *store, TableId table, ItemPointer tid, size_t size)
 
 	UnlockReleaseBuffer(buffer);
 	return has_room;
-}
-
-TableScan *
-scan_make(Store *store, IndexId index, Snapshot snapshot)
-{
-	TableScan *scan = palloc0(sizeof(TableScan));
-
-	scan->store = store;
-	scan->index = index;
-	scan->snapshot = snapshot;
-	return *XS_PUSH(store->scans) = scan;
-}
-
-static void
-add_condition(TableScan *scan, int column, StrategyNumber strategy, Oid function, Datum value)
-{
-	Assert(scan->pending < MAX_CONDITIONS);
-
-	/* This uses the "C" collation, as the text columns do. */
-	ScanKeyInit(&scan->conditions[scan->pending++], (AttrNumber) (column + 1), strategy, function,
-				value);
-}
-
-void
-scan_where_int8(TableScan *scan, int column, StrategyNumber strategy, int64 value)
-{
-	static const Oid functions[] = {0, F_INT8LT, F_INT8LE, F_INT8EQ, F_INT8GE, F_INT8GT};
-
-	add_condition(scan, column, strategy, functions[strategy], Int64GetDatum(value));
-}
-
-static void
-add_varlena_condition(TableScan *scan, int column, StrategyNumber strategy, Oid function,
-					  XsBytes value)
-{
-	XsBuf *argument = &scan->arguments[scan->pending];
-
-	xs_buf_set(argument, XS_LITERAL("\0\0\0\0"));
-	xs_buf_add(argument, value);
-	SET_VARSIZE(argument->data, argument->len);
-	add_condition(scan, column, strategy, function, PointerGetDatum(argument->data));
-}
-
-void
-scan_where_bytes(TableScan *scan, int column, StrategyNumber strategy, XsBytes value)
-{
-	static const Oid functions[] = {0, F_BYTEALT, F_BYTEALE, F_BYTEAEQ, F_BYTEAGE, F_BYTEAGT};
-
-	add_varlena_condition(scan, column, strategy, functions[strategy], value);
-}
-
-void
-scan_where_text(TableScan *scan, int column, XsBytes value)
-{
-	add_varlena_condition(scan, column, BTEqualStrategyNumber, F_TEXTEQ, value);
-}
-
-void
-scan_where_oid(TableScan *scan, int column, Oid value)
-{
-	add_condition(scan, column, BTEqualStrategyNumber, F_OIDEQ, ObjectIdGetDatum(value));
-}
-
-static void
-begin(TableScan *scan, Snapshot snapshot, bool want_entries)
-{
-	Store *store = scan->store;
-	Relation table = store_table(store, indexes[scan->index].table, false);
-	Relation *index = &store->indexes[scan->index];
-
-	if (*index == NULL)
-		*index = index_open(relation_oid(store, indexes[scan->index].name), AccessShareLock);
-	if (scan->descriptor && scan->descriptor->numberOfKeys != scan->pending)
-		scan_stop(scan);
-	if (scan->descriptor == NULL)
-	{
-#if PG_VERSION_NUM >= 180000
-		scan->descriptor = index_beginscan(table, *index, snapshot, NULL, scan->pending, 0);
-#else
-		scan->descriptor = index_beginscan(table, *index, snapshot, scan->pending, 0);
-#endif
-		scan->descriptor->xs_want_itup = want_entries;
-		scan->slot = table_slot_create(table, NULL);
-	}
-	index_rescan(scan->descriptor, scan->conditions, scan->pending, NULL, 0);
-}
-
-void
-scan_start(TableScan *scan)
-{
-	begin(scan, scan->snapshot, false);
-	scan->pending = 0;
-}
-
-void
-scan_start_entries(TableScan *scan)
-{
-	begin(scan, scan->snapshot, true);
-	scan->pending = 0;
-}
-
-static void
-forget_row(TableScan *scan)
-{
-	CHECK_FOR_INTERRUPTS();
-	while (scan->detoasted.count)
-		pfree(scan->detoasted.items[--scan->detoasted.count]);
-}
-
-bool
-scan_next(TableScan *scan, ScanDirection direction)
-{
-	forget_row(scan);
-	return index_getnext_slot(scan->descriptor, direction, scan->slot);
-}
-
-bool
-scan_next_entry(TableScan *scan)
-{
-	forget_row(scan);
-	return index_getnext_tid(scan->descriptor, ForwardScanDirection) != NULL;
-}
-
-Datum
-scan_entry_column(TableScan *scan, int column)
-{
-	bool isnull;
-
-	return index_getattr(scan->descriptor->xs_itup, column + 1, scan->descriptor->xs_itupdesc,
-						 &isnull);
-}
-
-bool
-scan_fetch(TableScan *scan)
-{
-	return index_fetch_heap(scan->descriptor, scan->slot);
-}
-
-Datum
-scan_column(TableScan *scan, int column, bool *isnull)
-{
-	return slot_getattr(scan->slot, column + 1, isnull);
-}
-
-int64
-scan_int8(TableScan *scan, int column)
-{
-	bool isnull;
-
-	return DatumGetInt64(scan_column(scan, column, &isnull));
-}
-
-XsBytes
-scan_bytes(TableScan *scan, int column)
-{
-	bool isnull;
-	Datum stored = scan_column(scan, column, &isnull);
-
-	if (isnull)
-		return (XsBytes){0};
-
-	Pointer plain = (Pointer) PG_DETOAST_DATUM_PACKED(stored);
-
-	if (plain != DatumGetPointer(stored))
-		*XS_PUSH(scan->detoasted) = plain;
-	return xs_bytes(VARDATA_ANY(plain), VARSIZE_ANY_EXHDR(plain));
-}
-
-XsBytes
-scan_bytes_copy(TableScan *scan, int column)
-{
-	return datum_bytes(bytes_datum(scan_bytes(scan, column)));
-}
-
-ItemPointer
-scan_tid(TableScan *scan)
-{
-	return &scan->slot->tts_tid;
-}
-
-void
-scan_depend(TableScan *scan)
-{
-	durable_depend_on_row(scan->slot);
-}
-
-bool
-scan_sees(TableScan *scan, ItemPointer tid)
-{
-	Relation table = store_table(scan->store, indexes[scan->index].table, false);
-	TupleTableSlot *slot = table_slot_create(table, NULL);
-	bool seen = table_tuple_fetch_row_version(table, tid, scan->snapshot, slot);
-
-	ExecDropSingleTupleTableSlot(slot);
-	return seen;
-}
-
-void
-scan_stop(TableScan *scan)
-{
-	if (scan->descriptor == NULL)
-		return;
-	ExecDropSingleTupleTableSlot(scan->slot);
-	index_endscan(scan->descriptor);
-	scan->descriptor = NULL;
-}
-
-void
-store_stop_scans(Store *store)
-{
-	for (size_t i = 0; i < store->scans.count; i++)
-		scan_stop(store->scans.items[i]);
-}
-
-bool
-scan_is_open(const TableScan *scan)
-{
-	return scan->descriptor != NULL;
-}
-
-TableScan *
-scan_document(Store *store, IndexId index, Snapshot snapshot, int64 document)
-{
-	TableScan *scan = scan_make(store, index, snapshot);
-
-	scan_where_int8(scan, 0, BTEqualStrategyNumber, document);
-	scan_start(scan);
-	return scan;
-}
-
-TransactionId
-scan_find_writer(TableScan *scan)
-{
-	SnapshotData dirty = {0};
-	TransactionId writer = InvalidTransactionId;
-
-	InitDirtySnapshot(dirty);
-	begin(scan, &dirty, false);
-	while (!TransactionIdIsValid(writer) && scan_next(scan, ForwardScanDirection))
-		writer = dirty.xmin;
-	scan_stop(scan);
-	return writer;
 }
 
 Datum

@@ -9,7 +9,6 @@
 #define STORE_TABLE_H
 
 #include "access/genam.h"
-#include "access/stratnum.h"
 #include "catalog/indexing.h"
 #include "executor/tuptable.h"
 #include "utils/snapshot.h"
@@ -43,6 +42,7 @@ typedef enum IndexId
 } IndexId;
 
 typedef struct Store Store;
+typedef struct TableScan TableScan;
 
 extern Store *store_open(void);
 
@@ -62,7 +62,13 @@ extern Snapshot store_latest_snapshot(Store *store);
 extern void store_advance(Store *store);
 
 extern Relation store_table(Store *store, TableId table, bool writing);
+extern Relation store_index(Store *store, IndexId index);
+extern TableId store_index_table(IndexId index);
 extern int64 store_next_document_id(Store *store);
+
+/* The store stops its scans when it closes, or on request. */
+extern void store_adopt_scan(Store *store, TableScan *scan);
+extern void store_stop_scans(Store *store);
 
 /* A row to write.  Columns count from 0; all zeroes has no nulls. */
 #define MAX_COLUMNS 16
@@ -80,54 +86,6 @@ extern void table_remove(Store *store, TableId table, ItemPointer tid);
 
 /* Whether a row of this size would now fit in the same page as the one at tid. */
 extern bool table_has_room(Store *store, TableId table, ItemPointer tid, size_t size);
-
-/* A scan of an index.  Give it conditions in the order of the index's columns, then start it. */
-#define MAX_CONDITIONS 3
-
-typedef struct TableScan TableScan;
-
-extern TableScan *scan_make(Store *store, IndexId index, Snapshot snapshot);
-extern void scan_where_int8(TableScan *scan, int column, StrategyNumber strategy, int64 value);
-extern void scan_where_bytes(TableScan *scan, int column, StrategyNumber strategy, XsBytes value);
-extern void scan_where_text(TableScan *scan, int column, XsBytes value);
-extern void scan_where_oid(TableScan *scan, int column, Oid value);
-extern void scan_start(TableScan *scan);
-extern bool scan_next(TableScan *scan, ScanDirection direction);
-
-/*
- * Moves by index entries, live or not.  scan_fetch() tells whether the current has a visible row.
- */
-extern void scan_start_entries(TableScan *scan);
-extern bool scan_next_entry(TableScan *scan);
-extern Datum scan_entry_column(TableScan *scan, int column); /* only after scan_start_entries() */
-extern bool scan_fetch(TableScan *scan);
-
-/* Of the current row.  Bytes last until the scan moves; a null gives no data. */
-extern Datum scan_column(TableScan *scan, int column, bool *isnull);
-extern int64 scan_int8(TableScan *scan, int column);
-extern XsBytes scan_bytes(TableScan *scan, int column);
-extern XsBytes scan_bytes_copy(TableScan *scan, int column);
-extern ItemPointer scan_tid(TableScan *scan);
-
-/* Makes store_close() wait until the current row is durable. */
-extern void scan_depend(TableScan *scan);
-
-/* Whether the scan's snapshot shows the row version at tid, which some snapshot of ours does. */
-extern bool scan_sees(TableScan *scan, ItemPointer tid);
-
-/* Lets go of the scan's buffers.  It may be started again. */
-extern void scan_stop(TableScan *scan);
-extern bool scan_is_open(const TableScan *scan);
-extern void store_stop_scans(Store *store);
-
-/* A new scan of all rows of a document, in an index that starts with it. */
-extern TableScan *scan_document(Store *store, IndexId index, Snapshot snapshot, int64 document);
-
-/*
- * On a scan that has not started: another transaction, still open, that has added a row which the
- * conditions select.  The conditions stay.
- */
-extern TransactionId scan_find_writer(TableScan *scan);
 
 /* A text, bytea or xml value from bytes, and the other way. */
 extern Datum bytes_datum(XsBytes bytes);

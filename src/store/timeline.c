@@ -151,10 +151,10 @@ find_past(XsHistory *history, int64_t ts)
 }
 
 static Timeline *
-make_timeline(Document *document, Snapshot snapshot, const Version *newest, const XsView *earlier)
+make_timeline(Document *document, Snapshot snapshot, const Version *newest)
 {
 	Timeline *timeline = palloc(sizeof(Timeline));
-	XsView *view = runs_view(document, snapshot, earlier);
+	XsView *view = runs_view(document, snapshot);
 
 	*timeline = (Timeline){
 		.history = {view, document->born, newest->ts, find_past},
@@ -173,7 +173,7 @@ timeline_open(Document *document, Snapshot snapshot)
 {
 	Version newest = version_newest(document, snapshot);
 
-	return make_timeline(document, snapshot, &newest, NULL);
+	return make_timeline(document, snapshot, &newest);
 }
 
 bool
@@ -226,7 +226,5 @@ timeline_refresh(Timeline *timeline)
 	Snapshot snapshot = store_transaction_snapshot(document->store);
 	Version newest = version_newest(document, snapshot);
 
-	return newest.ts == timeline->newest.ts
-			   ? timeline
-			   : make_timeline(document, snapshot, &newest, timeline->newest_view);
+	return newest.ts == timeline->newest.ts ? timeline : make_timeline(document, snapshot, &newest);
 }

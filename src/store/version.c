@@ -18,6 +18,9 @@
 
 #define LARGEST_STEP 65536
 
+/* The newest version that a snapshot shows is nearly always among the last few. */
+#define LIKELY_ENTRIES 6
+
 /* A commit prunes this many keys, plus twice its own, so pruning keeps up and stays bounded. */
 #define PRUNE_BUDGET 256
 
@@ -32,8 +35,7 @@ version_find(TableScan *scan, const Document *document, int64 ts, bool exact, Ve
 {
 	scan_where_int8(scan, 0, BTEqualStrategyNumber, document->id);
 	scan_where_int8(scan, 1, exact ? BTEqualStrategyNumber : BTLessEqualStrategyNumber, ts);
-	scan_start(scan);
-	if (!scan_next(scan, exact ? ForwardScanDirection : BackwardScanDirection))
+	if (!scan_first(scan, exact ? ForwardScanDirection : BackwardScanDirection, LIKELY_ENTRIES))
 		return false;
 	scan_depend(scan);
 	*version = (Version){
