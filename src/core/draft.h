@@ -16,6 +16,13 @@ xs_draft_make(XsView *base)
 	return xs_view_make(&base->as_source, base->optimize);
 }
 
+/* Lays a draft over another base, which must have all the pages that it has read so far. */
+static inline void
+xs_draft_move(XsView *draft, XsView *base)
+{
+	draft->source = &base->as_source;
+}
+
 /* The arguments may point into the view's own pages. */
 extern void xs_draft_put(XsView *view, const XsEntry *entry);
 extern void xs_draft_delete(XsView *view, XsBytes key);

@@ -302,24 +302,26 @@ xs_added_next(XsBytes *added, uint64_t *operation, XsBytes *key)
 	return true;
 }
 
-/* Only values are written: removing an element may take long, and would then be done twice. */
-void
+/*
+ * Removing an element may take long, and might then be done twice.  Adding one needs the real ts.
+ */
+XsView *
 xs_patch_rehearse(const XsPatch *patch, XsHistory *history)
 {
-	Patching patching = {
-		.history = history, .stamp = 1, .real.draft = xs_draft_make(history->view)};
-	bool small = true;
+	Patching patching = {.history = history, .real.draft = xs_draft_make(history->view)};
+	bool played = patch->operations.count <= REHEARSED_OPERATIONS;
 
-	for (size_t i = 0; small && i < XS_MIN(patch->operations.count, REHEARSED_OPERATIONS); i++)
+	for (size_t i = 0; played && i < patch->operations.count; i++)
 	{
 		const XsOperation *operation = &patch->operations.items[i];
 		XsAnswer targets;
 
 		find_targets(&patching, operation, patching.real.draft, &targets);
-		small = targets.nodes.count == 1;
-		if (small &&
-			(targets.nodes.items[0].kind == XS_TEXT || targets.nodes.items[0].kind == XS_ATTRIBUTE))
-			play_operation(&patching, &patching.real, operation, &targets.nodes);
+		played = targets.nodes.count == 1 && operation->verb == XS_REPLACE &&
+				 (targets.nodes.items[0].kind == XS_TEXT ||
+				  targets.nodes.items[0].kind == XS_ATTRIBUTE) &&
+				 !play_operation(&patching, &patching.real, operation, &targets.nodes);
 		xs_answer_free(&targets);
 	}
+	return played && patch->guards.count == 0 ? patching.real.draft : NULL;
 }

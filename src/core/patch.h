@@ -87,10 +87,12 @@ extern XsVerdict xs_patch_apply(const XsPatch *patch, XsHistory *history, XsView
 extern bool xs_added_next(XsBytes *added, uint64_t *operation, XsBytes *key);
 
 /*
- * Plays the start of a patch on a draft that is thrown away, so that the history's view has the
- * pages at hand when the patch is applied in earnest.
+ * Plays as much of a patch as only changes a few values, on a new draft.  That brings in the pages
+ * which the patch will need.  If it was all of the patch, returns the draft, which is then what
+ * xs_patch_apply() would make, with XS_COMMITTED and nothing added, of any version with those
+ * pages.
  */
-extern void xs_patch_rehearse(const XsPatch *patch, XsHistory *history);
+extern XsView *xs_patch_rehearse(const XsPatch *patch, XsHistory *history);
 
 /* operation.c: applies one operation to its targets.  Returns NULL, or why it does not suit one. */
 extern const char *xs_operation_apply(const XsOperation *operation, const XsNodes *targets,

@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "access/xact.h"
 #include "access/xlog.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
@@ -12,6 +13,8 @@
 
 /* SQL's advisory locks have 1 or 2 here, so no user's lock can meet ours. */
 #define CLAIM_SPACE 0x7873
+
+static LOCKTAG last_turn;
 
 static LOCKTAG
 claim_tag(uint64 claim)
@@ -48,4 +51,19 @@ claim_release(uint64 claim)
 	LOCKTAG tag = claim_tag(claim);
 
 	LockRelease(&tag, ExclusiveLock, false);
+}
+
+bool
+claim_turn(uint64 claim, bool wait)
+{
+	if (TransactionIdIsValid(GetTopTransactionIdIfAny()))
+		return true;
+	last_turn = claim_tag(claim);
+	return LockAcquire(&last_turn, ExclusiveLock, false, !wait) != LOCKACQUIRE_NOT_AVAIL;
+}
+
+bool
+claim_turn_is_wanted(void)
+{
+	return last_turn.locktag_field4 == CLAIM_SPACE && LockWaiterCount(&last_turn) > 1;
 }

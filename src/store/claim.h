@@ -14,4 +14,14 @@
 extern void claim_acquire(uint64 claim, TableScan *rows);
 extern void claim_release(uint64 claim);
 
+/*
+ * A queue in front of a row lock, for a transaction that holds none yet.  Waiting for the row
+ * itself wakes two sessions at each turn, and the second gets in the way of the first.  The place
+ * is kept until the transaction ends.  Without wait, returns false if it is taken.
+ */
+extern bool claim_turn(uint64 claim, bool wait);
+
+/* Whether others are queueing where this session last took its turn. */
+extern bool claim_turn_is_wanted(void);
+
 #endif

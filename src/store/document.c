@@ -129,12 +129,6 @@ lock_row(const Document *document, Snapshot snapshot, LockTupleMode mode, LockWa
 }
 
 bool
-document_lock_if_free(const Document *document, Snapshot snapshot, LockTupleMode mode)
-{
-	return lock_row(document, snapshot, mode, LockWaitSkip);
-}
-
-bool
 document_lock(const Document *document, Snapshot snapshot, LockTupleMode mode)
 {
 	/* A pin held while waiting would keep the lock's holder from pruning those pages. */
@@ -146,21 +140,39 @@ document_lock(const Document *document, Snapshot snapshot, LockTupleMode mode)
 	return false;
 }
 
+bool
+document_lock_for_commit(const Document *document, Snapshot snapshot, void (*meanwhile)(void *arg),
+						 void *arg)
+{
+	uint64 turn = xs_hash(XS_EMPTY, document->id);
+
+	if (claim_turn(turn, false) &&
+		lock_row(document, snapshot, LockTupleNoKeyExclusive, LockWaitSkip))
+		return true;
+	meanwhile(arg);
+	store_stop_scans(document->store);
+	claim_turn(turn, true);
+	return document_lock(document, snapshot, LockTupleNoKeyExclusive);
+}
+
 /*
- * A writer that is waiting for the row holds the server's lock on its position.  A transaction that
- * has an xid may be what the writer is waiting for, and must not queue behind it.
+ * A shared lock jumps the queue, and a stream of them would starve writers.  So this first lines up
+ * for the server's lock on the row's position, which a waiting writer holds; but not in a
+ * transaction that has an xid, which may be what the writer is waiting for.
  */
-void
-document_yield_to_writers(const Document *document)
+bool
+document_lock_for_validation(const Document *document, Snapshot snapshot)
 {
 	Relation table = store_table(document->store, TABLE_DOCUMENT, true);
 	ItemPointerData tid = document->tid;
 
-	if (TransactionIdIsValid(GetTopTransactionIdIfAny()))
-		return;
-	store_stop_scans(document->store);
-	LockTuple(table, &tid, RowShareLock);
-	UnlockTuple(table, &tid, RowShareLock);
+	if (!TransactionIdIsValid(GetTopTransactionIdIfAny()))
+	{
+		store_stop_scans(document->store);
+		LockTuple(table, &tid, RowShareLock);
+		UnlockTuple(table, &tid, RowShareLock);
+	}
+	return document_lock(document, snapshot, LockTupleShare);
 }
 
 static void

@@ -41,11 +41,12 @@ extern XsKeys document_names(Store *store, Snapshot snapshot);
  */
 extern bool document_lock(const Document *document, Snapshot snapshot, LockTupleMode mode);
 
-/* The same if that takes no waiting and the row is unchanged; otherwise just false. */
-extern bool document_lock_if_free(const Document *document, Snapshot snapshot, LockTupleMode mode);
+/* The same for a writer.  If it has to wait, it first calls meanwhile(arg). */
+extern bool document_lock_for_commit(const Document *document, Snapshot snapshot,
+									 void (*meanwhile)(void *arg), void *arg);
 
-/* Shared locks jump the queue, and a stream of them would starve writers.  Call this before one. */
-extern void document_yield_to_writers(const Document *document);
+/* The same, shared, but behind a writer that is already waiting. */
+extern bool document_lock_for_validation(const Document *document, Snapshot snapshot);
 
 /* Makes the row, or returns NULL if by now there is one; the rest is as for document_lock(). */
 extern Document *document_create(Store *store, XsBytes name, Oid owner, int64 born);

@@ -25,6 +25,7 @@
 #include "storage/lock.h"
 #include "utils/resowner.h"
 
+#include "store/claim.h"
 #include "store/durable.h"
 #include "store/settings.h"
 
@@ -92,7 +93,8 @@ in_demand(void)
 	LOCKTAG own_xid;
 
 	SET_LOCKTAG_TRANSACTION(own_xid, GetTopTransactionId());
-	return transaction.waited || LockHasWaiters(&own_xid, ExclusiveLock, false);
+	return transaction.waited || claim_turn_is_wanted() ||
+		   LockHasWaiters(&own_xid, ExclusiveLock, false);
 }
 
 static bool

@@ -132,6 +132,24 @@ runs_view(const Document *document, Snapshot snapshot)
 	return xs_view_make(&runs->source, settings_optimize);
 }
 
+/* The view's own snapshot keeps those rows in place, so a tid cannot have gone to another. */
+bool
+runs_unchanged(const Document *document, const XsView *view, Snapshot later)
+{
+	TableScan *scan = scan_make(document->store, INDEX_RUN, later);
+	bool unchanged = view->epoch == 0; /* or else it has forgotten some */
+
+	for (const XsPage *page = NULL;
+		 unchanged && (page = xs_pages_next(&view->cache, page)) != NULL;)
+	{
+		ItemPointerData tid = tid_of(page);
+
+		unchanged = scan_at(scan, &tid);
+	}
+	scan_stop(scan);
+	return unchanged;
+}
+
 /* Adds a row, or changes the one at tid. */
 static void
 write_run(Document *document, ItemPointer tid, int32 rank, const XsPage *page)

@@ -19,6 +19,9 @@ enum
 
 extern XsView *runs_view(const Document *document, Snapshot snapshot);
 
+/* Whether a later snapshot shows every row that such a view has read, unchanged. */
+extern bool runs_unchanged(const Document *document, const XsView *view, Snapshot later);
+
 /* An XsRunSink that adds a row to the Document in arg. */
 extern void runs_add(void *arg, XsBytes low, XsBytes fence, XsBytes run);
 

@@ -221,12 +221,11 @@ store_next_document_id(Store *store)
 	return nextval_internal(relation_oid(store, "document_id"), false);
 }
 
-static CatalogIndexState
-index_state(Store *store, TableId table)
+void
+table_prepare(Store *store, TableId table)
 {
 	if (store->index_states[table] == NULL)
-		store->index_states[table] = CatalogOpenIndexes(store->tables[table]);
-	return store->index_states[table];
+		store->index_states[table] = CatalogOpenIndexes(store_table(store, table, true));
 }
 
 void
@@ -236,7 +235,8 @@ table_add(Store *store, TableId table, Row *row)
 	HeapTuple tuple = heap_form_tuple(RelationGetDescr(relation), row->values, row->nulls);
 
 	CHECK_FOR_INTERRUPTS();
-	CatalogTupleInsertWithInfo(relation, tuple, index_state(store, table));
+	table_prepare(store, table);
+	CatalogTupleInsertWithInfo(relation, tuple, store->index_states[table]);
 	heap_freetuple(tuple);
 }
 
@@ -247,7 +247,8 @@ table_change(Store *store, TableId table, ItemPointer tid, Row *row)
 	HeapTuple tuple = heap_form_tuple(RelationGetDescr(relation), row->values, row->nulls);
 
 	CHECK_FOR_INTERRUPTS();
-	CatalogTupleUpdateWithInfo(relation, tid, tuple, index_state(store, table));
+	table_prepare(store, table);
+	CatalogTupleUpdateWithInfo(relation, tid, tuple, store->index_states[table]);
 	heap_freetuple(tuple);
 }
 

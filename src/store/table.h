@@ -79,6 +79,9 @@ typedef struct Row
 	bool nulls[MAX_COLUMNS];
 } Row;
 
+/* Does now what the first write to a table would. */
+extern void table_prepare(Store *store, TableId table);
+
 /* The caller must hold a lock that keeps others from changing the row. */
 extern void table_add(Store *store, TableId table, Row *row);
 extern void table_change(Store *store, TableId table, ItemPointer tid, Row *row);

@@ -147,6 +147,14 @@ log_change(void *arg, const XsEntry *before, const XsEntry *after)
 }
 
 void
+version_prepare_commit(Document *document)
+{
+	table_prepare(document->store, TABLE_UNDO);
+	table_prepare(document->store, TABLE_RUN);
+	table_prepare(document->store, TABLE_VERSION);
+}
+
+void
 version_commit(Document *document, const Version *previous, XsView *draft, int64 ts,
 			   XsBytes request_id, XsChanges *changes)
 {

@@ -55,6 +55,9 @@ extern int64 version_ts_at(TimestampTz time);
 extern int64 version_first_ts(void);
 extern int64 version_next_ts(const Document *document, const Version *previous);
 
+/* Opens the tables that version_commit() writes.  That is optional. */
+extern void version_prepare_commit(Document *document);
+
 extern void version_add_first(Document *document, int64 nodes);
 
 /*

@@ -11,6 +11,7 @@
 #include "miscadmin.h"
 
 #include "store/durable.h"
+#include "store/runs.h"
 #include "sync/access.h"
 #include "sync/call.h"
 #include "sync/entries.h"
@@ -35,6 +36,8 @@ typedef struct Request
 	XsPatch *patch; /* NULL if it only reads */
 	Entries reads;
 	Entries cached;
+	XsHistory *history; /* as it was before the lock */
+	XsView *rehearsed;	/* a draft of that version, if there was time to make one */
 	Outcome outcome;
 	Datum fragment; /* 0 if its history is gone */
 	bool waited;	/* for the document's lock */
@@ -127,12 +130,19 @@ apply(Request *request, Timeline *timeline)
 {
 	Document *document = request->document;
 	XsHistory *history = &timeline->history;
-	XsView *draft = xs_draft_make(history->view);
+	XsView *draft = request->rehearsed;
 	int64 ts = version_next_ts(document, &timeline->newest);
 	XsBuf added = {0};
 	XsChanges changes = {0};
-	XsVerdict verdict = xs_patch_apply(request->patch, history, draft, ts - document->born, &added);
+	XsVerdict verdict = XS_COMMITTED;
 
+	if (draft && runs_unchanged(document, request->history->view, timeline->snapshot))
+		xs_draft_move(draft, history->view);
+	else
+	{
+		draft = xs_draft_make(history->view);
+		verdict = xs_patch_apply(request->patch, history, draft, ts - document->born, &added);
+	}
 	if (verdict == XS_COMMITTED)
 		version_commit(document, &timeline->newest, draft, ts, request->id, &changes);
 	request->made_version = changes.count > 0;
@@ -145,6 +155,17 @@ apply(Request *request, Timeline *timeline)
 		request->outcome.added = xs_buf_bytes(&added);
 	}
 	conclude(request, history, verdict);
+}
+
+/* Uses the time before a wait, to hold the lock for less. */
+static void
+prepare_to_apply(void *arg)
+{
+	Request *request = arg;
+
+	request->waited = true;
+	request->rehearsed = xs_patch_rehearse(request->patch, request->history);
+	version_prepare_commit(request->document);
 }
 
 /* Returns false if the document's row changed while it waited for the lock. */
@@ -165,16 +186,11 @@ decide(Request *request, Snapshot snapshot)
 	}
 
 	/* What is done now is not done under the lock. */
-	LockTupleMode mode = request->patch ? LockTupleNoKeyExclusive : LockTupleShare;
-
 	entries_check(&request->cached, &timeline->history);
 	entries_rebase(&request->cached, &timeline->history);
-	if (mode == LockTupleShare)
-		document_yield_to_writers(document);
-	request->waited = !document_lock_if_free(document, snapshot, mode);
-	if (request->waited && request->patch)
-		xs_patch_rehearse(request->patch, &timeline->history);
-	if (request->waited && !document_lock(document, snapshot, mode))
+	request->history = &timeline->history;
+	if (request->patch ? !document_lock_for_commit(document, snapshot, prepare_to_apply, request)
+					   : !document_lock_for_validation(document, snapshot))
 		return false;
 
 	Timeline *current = timeline_refresh(timeline);
