@@ -68,7 +68,7 @@ splice(const XsPage *page, XsBytes key, const XsEntry *entry, XsBuf *run)
 		XsPacked packed;
 		XsKey whole;
 
-		at = xs_unpack(at, end, &packed);
+		at = xs_unpack(at, end, true, &packed);
 		if (packed.shared > key.len || packed.shared + packed.entry.key.len >= XS_KEY_ROOM)
 			xs_run_damaged();
 		xs_copy(whole.data, xs_head(key, packed.shared));

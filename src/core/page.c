@@ -19,12 +19,13 @@ xs_page_make(XsBytes low, XsBytes fence, XsBytes run)
 	if (low.len >= XS_KEY_ROOM || fence.len >= XS_KEY_ROOM)
 		xs_run_damaged();
 
-	XsPage *page = xs_alloc(sizeof(XsPage) + low.len + fence.len + run.len);
+	XsPage *page = xs_alloc(sizeof(XsPage) + low.len + fence.len + run.len + XS_UNPACK_AHEAD);
 	uint8_t *at = page->bytes;
 
 	page->low = place(&at, low);
 	page->fence = place(&at, fence);
 	page->run = place(&at, run);
+	memset(at, 0, XS_UNPACK_AHEAD);
 	memset(page->origin, 0, sizeof(page->origin));
 	page->references = 1;
 	return page;
@@ -51,7 +52,7 @@ xs_page_seek(const XsPage *page, XsBytes key, size_t *shared)
 	while (at < end)
 	{
 		XsPacked packed;
-		const uint8_t *next = xs_unpack(at, end, &packed);
+		const uint8_t *next = xs_unpack(at, end, true, &packed);
 
 		if (packed.shared < matched)
 			break;

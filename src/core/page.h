@@ -13,9 +13,9 @@
 
 typedef struct XsPage
 {
-	XsBytes low;   /* its keys are above this */
-	XsBytes fence; /* and at most this */
-	XsBytes run;
+	XsBytes low;		/* its keys are above this */
+	XsBytes fence;		/* and at most this */
+	XsBytes run;		/* padded, for xs_unpack() */
 	uint64_t origin[2]; /* where its source found it */
 	size_t references;
 	uint8_t bytes[];

@@ -29,6 +29,8 @@ locate(const XsPages *pages, XsBytes key, size_t *at)
 	*at = block->slots.count;
 	if (xs_compare(block->fence, key) < 0)
 		return block;
+	if (xs_compare(block->slots.items[--*at].page->low, key) < 0)
+		return block;
 	block = &pages->items[xs_lower_bound(pages->items, pages->count - 1, sizeof(XsPageBlock), key)];
 	*at = xs_lower_bound(block->slots.items, block->slots.count - 1, sizeof(Slot), key);
 	return block;

@@ -81,7 +81,7 @@ xs_unpack_image(XsBytes image, XsBytes key, XsEntry *entry)
 	XsPacked packed;
 
 	xs_run_check_format(image);
-	xs_unpack(image.data + 1, image.data + image.len, &packed);
+	xs_unpack(image.data + 1, image.data + image.len, false, &packed);
 	*entry = packed.entry;
 	entry->key = key;
 }
@@ -124,7 +124,7 @@ xs_run_next(XsRunReader *reader)
 
 	if (reader->next == reader->end)
 		return false;
-	reader->next = xs_unpack(reader->next, reader->end, &packed);
+	reader->next = xs_unpack(reader->next, reader->end, false, &packed);
 	if (!expand(reader, &packed))
 		xs_run_damaged();
 	return true;

@@ -64,11 +64,17 @@ extern const uint8_t *xs_unpack_any(const uint8_t *from, const uint8_t *end, XsP
 
 extern void xs_run_damaged(void) __attribute__((noreturn));
 
-/* The same, but raising an error.  Nearly all varints are one byte long, and take the short way. */
-static inline const uint8_t *
-xs_unpack(const uint8_t *from, const uint8_t *end, XsPacked *packed)
+/* The longest head of an entry that the short way below may read. */
+#define XS_UNPACK_AHEAD 40
+
+/*
+ * The same, but raising an error.  Nearly all varints are one byte long, and take the short way.
+ * That needs XS_UNPACK_AHEAD readable bytes, which "padded" promises even past the end.
+ */
+static inline __attribute__((always_inline)) const uint8_t *
+xs_unpack(const uint8_t *from, const uint8_t *end, bool padded, XsPacked *packed)
 {
-	if (end - from >= 40 && from[0] < 0x80 && (from[1] & 31) != 31)
+	if ((padded || end - from >= XS_UNPACK_AHEAD) && from[0] < 0x80 && (from[1] & 31) != 31)
 	{
 		XsKind kind = from[1] >> 5;
 		const uint8_t *at = from + 2 + (from[1] & 31);
@@ -89,7 +95,7 @@ xs_unpack(const uint8_t *from, const uint8_t *end, XsPacked *packed)
 				goto slow;
 			len = (len & 0x7F) | (size_t) *at++ << 7;
 		}
-		if (len <= (size_t) (end - at))
+		if ((ptrdiff_t) len <= end - at)
 		{
 			packed->entry.name = name;
 			packed->entry.value = xs_bytes(at, len);

@@ -71,7 +71,7 @@ find(XsView *view, XsBytes key, XsNode *node, XsEntry *entry)
 
 	if (at == page_end(page))
 		return false;
-	xs_unpack(at, page_end(page), &packed);
+	xs_unpack(at, page_end(page), true, &packed);
 	if (packed.shared != shared || !xs_equal(packed.entry.key, xs_tail(key, shared)))
 		return false;
 	*entry = packed.entry;
@@ -120,7 +120,7 @@ xs_view_value(XsView *view, const XsNode *node)
 	XsNode here = located(view, node);
 	XsPacked packed;
 
-	xs_unpack(here.page->run.data + here.offset, page_end(here.page), &packed);
+	xs_unpack(here.page->run.data + here.offset, page_end(here.page), true, &packed);
 	return packed.entry.value;
 }
 
@@ -168,7 +168,7 @@ land(XsCursor *cursor, size_t known)
 	size_t scope = cursor->scope;
 	XsPacked packed;
 
-	xs_unpack(cursor->next, cursor->end, &packed);
+	xs_unpack(cursor->next, cursor->end, true, &packed);
 	if (packed.shared < scope &&
 		!xs_starts_with(packed.entry.key,
 						xs_bytes(cursor->key + packed.shared, scope - packed.shared)))
@@ -237,7 +237,7 @@ xs_cursor_at(XsCursor *cursor, XsView *view, const XsNode *node, size_t scope)
 	begin(cursor, view, node->key, scope);
 	enter(cursor, here.page);
 	cursor->at = here.page->run.data + here.offset;
-	cursor->next = xs_unpack(cursor->at, cursor->end, &packed);
+	cursor->next = xs_unpack(cursor->at, cursor->end, true, &packed);
 	cursor->entry.kind = packed.entry.kind;
 	cursor->entry.name = packed.entry.name;
 	cursor->entry.value = packed.entry.value;
@@ -251,6 +251,31 @@ xs_cursor_turn_page(XsCursor *cursor)
 }
 
 bool
+xs_cursor_next_likely(XsCursor *cursor, uint32_t name, size_t *passed)
+{
+	const uint8_t *at = cursor->next;
+	const uint8_t *end = cursor->end;
+	size_t scope = cursor->scope;
+	size_t len = cursor->entry.key.len;
+	size_t count = 0;
+
+	for (; at < end; count++)
+	{
+		XsPacked packed;
+		const uint8_t *next = xs_unpack(at, end, true, &packed);
+
+		if (packed.entry.name == name || packed.shared < scope)
+			break;
+		len = xs_cursor_extend_key(cursor, &packed, len);
+		at = next;
+	}
+	*passed += count;
+	cursor->next = at;
+	cursor->entry.key.len = len;
+	return xs_cursor_next(cursor);
+}
+
+bool
 xs_cursor_skip(XsCursor *cursor)
 {
 	size_t len = cursor->entry.key.len;
@@ -258,7 +283,7 @@ xs_cursor_skip(XsCursor *cursor)
 	while (cursor->next < cursor->end)
 	{
 		XsPacked packed;
-		const uint8_t *next = xs_unpack(cursor->next, cursor->end, &packed);
+		const uint8_t *next = xs_unpack(cursor->next, cursor->end, true, &packed);
 
 		if (packed.shared < len)
 			return xs_cursor_step(cursor, len);

@@ -95,27 +95,35 @@ xs_cursor_open(XsCursor *cursor, XsView *view, XsBytes prefix)
 
 extern bool xs_cursor_turn_page(XsCursor *cursor);
 
+/* Completes the cursor's key, of which so many bytes are known, and returns its length. */
+static inline size_t
+xs_cursor_extend_key(XsCursor *cursor, const XsPacked *packed, size_t known)
+{
+	XsBytes suffix = packed->entry.key;
+
+	if (packed->shared > known || suffix.len == 0 || packed->shared + suffix.len >= XS_KEY_ROOM)
+		xs_run_damaged();
+	/* A copy of constant length is a single move, and both sides have room for it. */
+	if (suffix.len <= 8)
+		memcpy(cursor->key + packed->shared, suffix.data, 8);
+	else
+		memcpy(cursor->key + packed->shared, suffix.data, suffix.len);
+	return packed->shared + suffix.len;
+}
+
 /* Decodes the entry at cursor->next, whose shared bytes are in the cursor's key already. */
 static inline bool
 xs_cursor_step(XsCursor *cursor, size_t known)
 {
 	XsPacked packed;
 	const uint8_t *at = cursor->next;
-	const uint8_t *next = xs_unpack(at, cursor->end, &packed);
-	XsBytes suffix = packed.entry.key;
+	const uint8_t *next = xs_unpack(at, cursor->end, true, &packed);
 
 	if (packed.shared < cursor->scope)
 		return false;
-	if (packed.shared > known || suffix.len == 0 || packed.shared + suffix.len >= XS_KEY_ROOM)
-		xs_run_damaged();
-	/* A copy of constant length is a single move. */
-	if (suffix.len <= 8 && cursor->end - suffix.data >= 8)
-		memcpy(cursor->key + packed.shared, suffix.data, 8);
-	else
-		memcpy(cursor->key + packed.shared, suffix.data, suffix.len);
+	cursor->entry.key.len = xs_cursor_extend_key(cursor, &packed, known);
 	cursor->at = at;
 	cursor->next = next;
-	cursor->entry.key.len = packed.shared + suffix.len;
 	cursor->entry.kind = packed.entry.kind;
 	cursor->entry.name = packed.entry.name;
 	cursor->entry.value = packed.entry.value;
@@ -129,6 +137,9 @@ xs_cursor_next(XsCursor *cursor)
 		return xs_cursor_turn_page(cursor);
 	return xs_cursor_step(cursor, cursor->entry.key.len);
 }
+
+/* Like xs_cursor_next(), after passing, and counting, the page's entries up to one of a name. */
+extern bool xs_cursor_next_likely(XsCursor *cursor, uint32_t name, size_t *passed);
 
 /* Moves past the current entry's subtree. */
 extern bool xs_cursor_skip(XsCursor *cursor);

@@ -16,7 +16,7 @@
 
 /* Reading on is much cheaper than a new descent, so a key a little ahead is sought that way. */
 #define READ_AHEAD 4
-#define SCAN_ENTRIES 64
+#define SCAN_ENTRIES 128
 
 /* A lookup or a small commit needs no more pages than this, and none of them are neighbours. */
 #define FEW_PAGES 12
@@ -115,6 +115,8 @@ fetch(XsSource *source, XsBytes key)
 			xs_fail(XS_CORRUPT, "a run of the document is missing");
 	}
 	page = page_at(scan);
+	if (runs->read_ahead)
+		scan_prefetch(scan);
 	if (few)
 		hint_add(runs->document, page, scan_tid(scan));
 	return page;

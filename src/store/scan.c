@@ -19,6 +19,9 @@
 
 #define MAX_CONDITIONS 3
 
+#define PREFETCH_BYTES 832
+#define CACHE_LINE 64
+
 struct TableScan
 {
 	Store *store;
@@ -202,6 +205,18 @@ bool
 scan_fetch(TableScan *scan)
 {
 	return index_fetch_heap(scan->descriptor, scan->slot);
+}
+
+/* A page fills downwards, which the processor does not foresee. */
+void
+scan_prefetch(TableScan *scan)
+{
+	HeapTuple row = ExecFetchSlotHeapTuple(scan->slot, false, NULL);
+	const char *page = BufferGetPage(((BufferHeapTupleTableSlot *) scan->slot)->buffer);
+	ptrdiff_t offset = (const char *) row->t_data - page;
+
+	for (ptrdiff_t at = Max(offset - PREFETCH_BYTES, 0); at < offset; at += CACHE_LINE)
+		__builtin_prefetch(page + at);
 }
 
 Datum

@@ -33,6 +33,9 @@ extern bool scan_next_entry(TableScan *scan);
 extern Datum scan_entry_column(TableScan *scan, int column); /* only after scan_start_entries() */
 extern bool scan_fetch(TableScan *scan);
 
+/* Has the processor start loading the row that was added to the page after the current one. */
+extern void scan_prefetch(TableScan *scan);
+
 /* Of the current row.  Bytes last until the scan moves; a null gives no data. */
 extern Datum scan_column(TableScan *scan, int column, bool *isnull);
 extern int64 scan_int8(TableScan *scan, int column);

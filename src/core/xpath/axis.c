@@ -98,7 +98,8 @@ static bool
 walk_entries(const XpWalk *walk, const Test *test, XsCursor *cursor, bool more)
 {
 	while (more && offer_entry(walk, test, cursor))
-		more = xs_cursor_next(cursor);
+		more = test->by_code ? xs_cursor_next_likely(cursor, test->code, &walk->run->work)
+							 : xs_cursor_next(cursor);
 	xs_cursor_close(cursor);
 	return !more;
 }
