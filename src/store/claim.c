@@ -1,6 +1,6 @@
 /*
  * claim.c
- *	  Short locks on values, as advisory locks.
+ *	  Claims and writers' turns, as advisory locks.
  */
 #include "postgres.h"
 

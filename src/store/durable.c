@@ -9,8 +9,7 @@
  *
  * In between, the commit is visible and not yet durable, so whoever reads it joins the flush.  Only
  * our own functions can do that; hence a transaction that wrote anything else commits in the usual
- * way.  So does every transaction if there is a synchronous standby, which readers could not wait
- * for.
+ * way.  So does one that waits for a synchronous standby, which readers could not do.
  */
 #include "postgres.h"
 
@@ -98,10 +97,16 @@ in_demand(void)
 }
 
 static bool
-may_release_early(void)
+wrote_only_commits(void)
 {
 	return !XLogRecPtrIsInvalid(transaction.last_record) &&
-		   transaction.last_record == XactLastRecEnd && settings_group_commit() &&
+		   transaction.last_record == XactLastRecEnd;
+}
+
+static bool
+may_release_early(void)
+{
+	return wrote_only_commits() && settings_group_commit() &&
 		   synchronous_commit > SYNCHRONOUS_COMMIT_OFF &&
 		   !(SyncRepRequested() && SyncRepStandbyNames && SyncRepStandbyNames[0]) && in_demand();
 }
@@ -145,9 +150,7 @@ durable_begin_commit(void)
 		RegisterXactCallback(on_transaction_event, NULL);
 		registered = true;
 	}
-	return !TransactionIdIsValid(GetTopTransactionIdIfAny()) ||
-		   (!XLogRecPtrIsInvalid(transaction.last_record) &&
-			transaction.last_record == XactLastRecEnd);
+	return !TransactionIdIsValid(GetTopTransactionIdIfAny()) || wrote_only_commits();
 }
 
 void

@@ -113,22 +113,27 @@ standby_behind(const Document *document, int64 ts)
 			errhint("Retry, or ask the primary."));
 }
 
-/* A ts that this snapshot cannot see yet must not be taken for one that never was. */
-static void
-check_future(Timeline *timeline, int64 ts)
+/* As version_find(), among all that has committed by now.  Returns its ts, or 0. */
+static int64
+latest_ts(const Document *document, int64 ts, bool exact)
 {
-	Document *document = timeline->document;
-	Version version;
-
-	if (RecoveryInProgress())
-		standby_behind(document, ts);
-
 	TableScan *scan =
 		scan_make(document->store, INDEX_VERSION, store_latest_snapshot(document->store));
+	Version version;
+	bool found = version_find(scan, document, ts, exact, &version);
 
-	if (version_find(scan, document, ts, true, &version))
-		document_outdated(document);
 	scan_stop(scan);
+	return found ? version.ts : 0;
+}
+
+/* A ts that this snapshot cannot see yet must not be taken for one that never was. */
+static void
+check_future(const Document *document, int64 ts)
+{
+	if (RecoveryInProgress())
+		standby_behind(document, ts);
+	if (latest_ts(document, ts, true) != 0)
+		document_outdated(document);
 }
 
 static XsPast *
@@ -142,7 +147,7 @@ find_past(XsHistory *history, int64_t ts)
 	if (known)
 		return known->pointer;
 	if (ts > version.ts)
-		check_future(timeline, ts);
+		check_future(timeline->document, ts);
 	if (ts <= history->ts &&
 		(ts == version.ts ||
 		 version_find(timeline->versions, timeline->document, ts, true, &version)))
@@ -199,19 +204,9 @@ timeline_rewind(Timeline *timeline, int64 ts, bool exact)
 void
 timeline_require_current(const Timeline *timeline)
 {
-	Document *document = timeline->document;
-
-	if (!IsolationUsesXactSnapshot())
-		return;
-
-	TableScan *scan =
-		scan_make(document->store, INDEX_VERSION, store_latest_snapshot(document->store));
-	Version latest;
-
-	if (!version_find(scan, document, PG_INT64_MAX, false, &latest) ||
-		latest.ts != timeline->newest.ts)
-		document_outdated(document);
-	scan_stop(scan);
+	if (IsolationUsesXactSnapshot() &&
+		latest_ts(timeline->document, PG_INT64_MAX, false) != timeline->newest.ts)
+		document_outdated(timeline->document);
 }
 
 Timeline *
