@@ -70,6 +70,43 @@ class Probes(SubscriberTest):
             self.assertEqual(self.db.column("SELECT fresh FROM xmlsync.leaf"), [int(writes == 1)])
             self.pull_all(ids)
 
+    def assert_found_among_others(self, keys):
+        """The rows that concern nobody make the checker sift its probes."""
+        ids = [self.subscribe("client", f"SELECT k FROM t WHERE k = {key}") for key in keys]
+        self.pull_all(ids)
+        for _ in range(2):
+            self.db.execute("INSERT INTO t SELECT generate_series(-500, -1)")
+            self.assertEqual(self.verdicts(), {})
+        self.db.execute("INSERT INTO t SELECT unnest(%s::int[])", [list(keys)])
+        self.assertEqual(sorted(self.verdicts()), ids)
+        self.pull_all(ids)
+
+    def test_nodes_that_a_session_has_made_or_rolled_back(self):
+        self.open("CREATE TABLE t (k int); SELECT xmlsync.watch('t')")
+        self.assert_found_among_others(range(10))
+        for first, ending in (100, "ROLLBACK"), (200, "COMMIT"):
+            self.janitor.execute("BEGIN; SELECT xmlsync.tidy()")
+            keys = range(first, first + 10)
+            self.reader.execute("SELECT xmlsync.pull(xmlsync.subscribe('client', 'SELECT k FROM t WHERE k = ' || n)) "
+                                "FROM unnest(%s::int[]) n", [list(keys)])
+            self.janitor.execute(f"SELECT xmlsync.tidy(); {ending}")
+            self.db.execute("INSERT INTO t SELECT unnest(%s::int[])", [list(keys)])
+            stale = self.verdicts()
+            self.assertEqual(len(stale), len(keys))
+            self.pull_all(stale)
+
+    def test_checker_outlives_the_extension(self):
+        self.open("CREATE TABLE t (k int); SELECT xmlsync.watch('t')")
+        self.assert_found_among_others(range(10))
+
+        self.db.execute("DROP EXTENSION xmlsync CASCADE; CREATE EXTENSION xmlsync; SELECT xmlsync.watch('t')")
+        with self.checker_held():
+            ids = [self.subscribe("client", f"SELECT k FROM t WHERE k = {key}") for key in range(100, 120)]
+            self.reader.execute("SELECT xmlsync.pull(id) FROM unnest(%s::bigint[]) id", [ids])
+            self.janitor.call("tidy")
+        self.db.execute("INSERT INTO t SELECT generate_series(100, 119)")
+        self.assertEqual(sorted(self.verdicts()), ids)
+
     def rim(self, kind, ranges, towards):
         """Puts a row just outside each range, and then one just inside."""
         self.open("CREATE TABLE t (a float8, b float8); SELECT xmlsync.watch('t')")

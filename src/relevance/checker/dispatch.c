@@ -30,7 +30,7 @@
 static void
 stand_in(bool wait)
 {
-	if (wake_lock_pass(wait) && pass_run() == PASS_IDLE)
+	if (wake_lock_pass(wait) && pass_run(false) == PASS_IDLE)
 		wake_unlock_pass();
 }
 

@@ -19,6 +19,7 @@
 
 #include "relevance/checker/job.h"
 #include "relevance/checker/pass.h"
+#include "relevance/index/sieve.h"
 #include "relevance/log/capture.h"
 
 /* With a queue this full, a listener is stuck, and one more notification might fail the pass. */
@@ -29,6 +30,7 @@ typedef struct Round
 	Agenda agenda;
 	Store *store;
 	Ledger *ledger;
+	bool by_checker;
 	TableScan *subscriptions;
 	List *tables;
 	XsMap seen;
@@ -217,6 +219,10 @@ run_round(Round *round)
 
 	if (!continues)
 		start_epoch(round, snapshot);
+
+	/* A session's earlier passes may yet be rolled back, and their nodes' numbers used again. */
+	if (round->by_checker)
+		sieve_follow(store, round->ledger->pass.epoch, round->ledger->pass.last_node);
 	agenda->court = court_make(snapshot, &round->ledger->pass);
 	agenda->court->for_checker = agenda->court->impatient = true;
 	agenda->growth = (Growth){.last_node = round->ledger->pass.last_node};
@@ -247,14 +253,14 @@ run_round(Round *round)
 }
 
 PassOutcome
-pass_run(void)
+pass_run(bool by_checker)
 {
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "xmlsync pass", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext outer = MemoryContextSwitchTo(context);
 	Store *store = store_open();
-	PassOutcome outcome = run_round(
-		&(Round){.agenda = {.context = context}, store, ledger_open(store, SnapshotSelf)});
+	PassOutcome outcome = run_round(&(Round){
+		.agenda = {.context = context}, store, ledger_open(store, SnapshotSelf), by_checker});
 
 	store_close_without_waiting(store);
 	MemoryContextSwitchTo(outer);

@@ -18,7 +18,7 @@ typedef enum PassOutcome
  * The caller holds the pass lock, and must keep it until its transaction ends unless that was idle.
  * The caller's own uncommitted work is not seen.
  */
-extern PassOutcome pass_run(void);
+extern PassOutcome pass_run(bool by_checker);
 
 typedef struct Backlog
 {

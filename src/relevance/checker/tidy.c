@@ -158,7 +158,7 @@ take_over(const char *function)
 		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
 				errmsg("must be superuser to call %s", function));
 	wake_lock_pass(true);
-	pass_run();
+	pass_run(false);
 }
 
 SQL_FUNCTION(xmlsync_tidy)

@@ -21,6 +21,7 @@
 #include "utils/timestamp.h"
 
 #include "relevance/checker/pass.h"
+#include "relevance/index/sieve.h"
 #include "relevance/log/capture.h"
 #include "relevance/log/wake.h"
 
@@ -98,7 +99,11 @@ attempt(void (*step)(void))
 static void
 check(void)
 {
-	answer = wake_lock_pass(false) && pass_run() == PASS_WORKED;
+	if (!wake_lock_pass(false))
+		return;
+	answer = pass_run(true) == PASS_WORKED;
+	if (sieve_is_filling())
+		SetLatch(MyLatch);
 }
 
 static void

@@ -26,6 +26,9 @@
 #define TICK_BITS 8
 #define TICKS (1 << TICK_BITS)
 
+/* A patch is as wide as the greatest radius. */
+#define PATCH_TICKS (TICKS >> (1 + ROOMINESS))
+
 #define FIELD_BITS (TICK_BITS + 2)
 #define RADIUS_SHIFT (GRID_DIMENSIONS * FIELD_BITS)
 
@@ -83,14 +86,63 @@ grid_ball_has(int64 ball, Spot spot)
 	return square <= radius * radius;
 }
 
+/* Whether a ball has a spot in the cube that starts at a corner. */
 static bool
-touches_its_cell(int64 ball)
+touches(int64 ball, Spot corner, int width)
 {
 	Spot nearest = 0;
 
 	for (int i = 0; i < GRID_DIMENSIONS; i++)
-		nearest |= (Spot) Min(Max(tick_of(ball, i), TICKS), 2 * TICKS - 1) << (i * FIELD_BITS);
+		nearest |=
+			(Spot) Min(Max(tick_of(ball, i), tick_of(corner, i)), tick_of(corner, i) + width - 1)
+			<< (i * FIELD_BITS);
 	return grid_ball_has(ball, nearest);
+}
+
+static Spot
+on_diagonal(int tick)
+{
+	Spot spot = 0;
+
+	for (int i = 0; i < GRID_DIMENSIONS; i++)
+		spot |= (Spot) tick << (i * FIELD_BITS);
+	return spot;
+}
+
+/* A patch is named by its first spot. */
+Patch
+grid_patch(Spot spot)
+{
+	return spot & ~on_diagonal(PATCH_TICKS - 1);
+}
+
+int
+grid_ball_patches(int64 ball, Patch patches[GRID_MOST_PATCHES])
+{
+	int reach = (int) (ball >> RADIUS_SHIFT) + 1;
+	int first[GRID_DIMENSIONS];
+	int across[GRID_DIMENSIONS];
+	int box = 1;
+	int count = 0;
+
+	if (reach > PATCH_TICKS + 1)
+		xs_fail(XS_CORRUPT, "table \"xmlsync.node\" has a damaged row");
+	for (int i = 0; i < GRID_DIMENSIONS; i++)
+	{
+		first[i] = Max(tick_of(ball, i) - reach, TICKS) / PATCH_TICKS;
+		across[i] = Min(tick_of(ball, i) + reach, 2 * TICKS - 1) / PATCH_TICKS - first[i] + 1;
+		box *= Max(across[i], 0);
+	}
+	for (int number = 0; number < box; number++)
+	{
+		Patch patch = 0;
+
+		for (int i = 0, rest = number; i < GRID_DIMENSIONS; rest /= across[i++])
+			patch |= (Patch) (first[i] + rest % across[i]) * PATCH_TICKS << (i * FIELD_BITS);
+		if (touches(ball, patch, PATCH_TICKS))
+			patches[count++] = patch;
+	}
+	return count;
 }
 
 int64
@@ -159,7 +211,7 @@ grid_cells(Metric metric, double x, double y, double distance)
 
 		int64 ball = radius << RADIUS_SHIFT | spot_in(numbers, point, level);
 
-		if (repeated || !touches_its_cell(ball))
+		if (repeated || !touches(ball, on_diagonal(TICKS), TICKS))
 			continue;
 
 		Cell *cell = palloc(sizeof(Cell));

@@ -17,6 +17,11 @@
 /* Where in its cell a place lies. */
 typedef uint32 Spot;
 
+/* The same, more coarsely.  A ball reaches at most four along each side. */
+typedef uint32 Patch;
+
+#define GRID_MOST_PATCHES 64
+
 typedef struct Cell
 {
 	int level;
@@ -33,5 +38,10 @@ extern int64 grid_key(Metric metric, ArrayType *place, int level, Spot *spot);
 
 /* Never false for a place within the distance. */
 extern bool grid_ball_has(int64 ball, Spot spot);
+
+extern Patch grid_patch(Spot spot);
+
+/* Lists the patches of its cell in which a ball has a spot, and counts them. */
+extern int grid_ball_patches(int64 ball, Patch patches[GRID_MOST_PATCHES]);
 
 #endif

@@ -11,6 +11,7 @@
 #include "miscadmin.h"
 
 #include "relevance/index/probe.h"
+#include "relevance/index/sieve.h"
 
 #define ST_SORT sort_probes
 #define ST_ELEMENT_TYPE Probe
@@ -127,6 +128,8 @@ scan_members(Search *search, int64 from, int64 until)
 List *
 probe_members(Trie *trie, int64 parent, int64 family, Probe *probes, size_t count)
 {
+	count = sieve_sift(parent, family, probes, count);
+
 	Search search = {trie->entries, parent, family, probes, count, NIL};
 	int level = family_level(family);
 	int64 from = PG_INT64_MIN; /* members that start below this are dealt with */

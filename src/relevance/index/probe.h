@@ -23,7 +23,7 @@ typedef struct Match
 	int64 ball; /* in a grid, where some of the probes may lie outside */
 } Match;
 
-/* Sorts the probes, and lists a Match for each member of a family that some of them fall in. */
+/* Lists a Match for each member of a family that some probes fall in.  It overwrites the probes. */
 extern List *probe_members(Trie *trie, int64 parent, int64 family, Probe *probes, size_t count);
 
 #endif
