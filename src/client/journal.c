@@ -200,6 +200,10 @@ journal_add(Journal *journal, Transaction *transaction, const Step *step)
 		fail(XMLSYNC_LIMIT,
 			 "the transaction exceeds the limit of %d reads and edits: commit or discard it",
 			 MAX_STEPS);
+
+	/* Copies of the file must not send edits of their own under one id. */
+	if (step->operation.len && transaction->edit_count == 0)
+		transaction->name = xs_cstring(text_unique());
 	append(transaction, step);
 	journal_save_step(journal, transaction, transaction->steps.count - 1);
 	journal_save(journal, transaction);

@@ -1,5 +1,6 @@
 """Transactions in the client: read sets, folding, the offline queue, lost connections and repairs."""
 import json
+import shutil
 import threading
 
 from clients import (ABANDON, AI_SEATS, ALL, CARRY_ON, CHECK, CONFLICT, DB_SEATS, DENIED, ERROR, FORCE, FRESH, INVALID,
@@ -322,6 +323,15 @@ class Queue(Transactions):
         self.assert_fails(self.driver.attempt("discard", self.doc, 0), INVALID, "may have committed")
         self.driver.discard(self.doc, 0, FORCE)
         self.assertEqual(self.driver.query(self.doc, "count(//student)", FRESH).values, ["1"])
+
+    def test_copies_of_a_cache_do_not_share_a_verdict(self):
+        self.driver.query(self.doc, DB_SEATS)
+        self.driver.close()
+        shutil.copy(self.folder / "cache", self.folder / "twin")
+        for client in self.client(), self.client("twin"):
+            client.add(self.doc, STUDENTS, "<student/>")
+            client.commit(self.doc)
+        self.assertEqual(self.values("count(//student)"), ["2"])
 
     def test_patience_waits_for_the_line_and_backs_off(self):
         self.enrol("a")
