@@ -211,7 +211,10 @@ in_session(const Client *client, const Watch *watch)
 		   (watching->scope == 0 || watching->scope == watch->number);
 }
 
-/* The cursors tell the server of pulls whose replies were lost. */
+/*
+ * The cursors tell the server of pulls whose replies were lost.  Two spellings of a query share a
+ * subscription, and the server takes only one cursor for it, so the other mirror counts as stale.
+ */
 static json_t *
 poll_server(Client *client, const Mirrors *mirrors)
 {
@@ -222,9 +225,17 @@ poll_server(Client *client, const Mirrors *mirrors)
 	size_t i;
 
 	for (i = 0; i < mirrors->count; i++)
-		if (mirrors->items[i].cursor.len)
-			json_put(cursors, text_format("%lld", (long long) mirrors->items[i].subscription),
-					 json_from_bytes(mirrors->items[i].cursor));
+	{
+		const Mirror *mirror = &mirrors->items[i];
+		const char *key = text_format("%lld", (long long) mirror->subscription);
+		json_t *twin = json_object_get(cursors, key);
+
+		if (mirror->cursor.len == 0)
+			continue;
+		if (twin && !xs_equal(json_bytes(twin), mirror->cursor))
+			json_put(stale, key, json_null());
+		json_put(cursors, key, json_from_bytes(mirror->cursor));
+	}
 	json_put(arguments, "cursors", json_incref(cursors));
 
 	json_t *rows = link_call(&client->link, OP_POLL, arguments);

@@ -50,6 +50,13 @@ class Watches(ClientTest):
             if self.rows() != mirrored:
                 mirrored = self.next(watch)
 
+    def test_two_spellings_of_a_query_both_follow(self):
+        first, second = self.watch_rows(), self.driver.watch_sql(CHEAP.format(self.table).lower(), "10").number
+        self.assertEqual({self.driver.wait(0, LONG).number for _ in range(2)}, {first, second})
+        self.insert(("pen", 2))
+        self.assertEqual(self.next(second), self.rows())
+        self.assertEqual(self.next(0, 0), self.rows())
+
     def test_only_its_own_changes_wake_an_xpath_watch(self):
         watch = self.driver.watch_xpath(self.doc, DB_SEATS).number
         self.assertEqual(self.next(watch), ["12"])
