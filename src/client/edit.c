@@ -217,10 +217,12 @@ add_operation(void *arg, XsBytes query, XsBytes operation)
 	*XS_PUSH(((Editing *) arg)->steps) = (Step){.query = query, .operation = operation};
 }
 
+/* Its steps do not depend on the copy, so they serve all attempts. */
 static bool
 plan_patch(Editing *editing, Work *work)
 {
-	patch_split(editing->patch, add_operation, editing);
+	if (editing->steps.count == 0)
+		patch_split(editing->patch, add_operation, editing);
 	return true;
 }
 
@@ -244,7 +246,8 @@ play_steps(Work *work, void *arg)
 	int64_t number = open ? open->number : work->journal->last_number + 1;
 	Outcome outcome;
 
-	editing->steps.count = 0;
+	if (editing->plan != plan_patch)
+		editing->steps.count = 0;
 	if (lacking || !editing->plan(editing, work))
 		return lacking ? lacking : &work->overlay->lacking;
 	work->overlay->written.author = number;
@@ -256,7 +259,7 @@ play_steps(Work *work, void *arg)
 			refuse_step(editing, i, &outcome);
 		editing->steps.items[i].seen = outcome.sight;
 		work_note_use(work, work->overlay, number);
-		xs_answer_free(&outcome.answer);
+		outcome_free(&outcome);
 	}
 	return NULL;
 }

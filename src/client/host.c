@@ -222,6 +222,19 @@ json_own(json_t *value)
 	return value;
 }
 
+size_t
+json_mark(void)
+{
+	return json_array_size(current->owned);
+}
+
+void
+json_release(size_t mark)
+{
+	for (size_t count = json_mark(); count > mark; count--)
+		json_array_remove(current->owned, count - 1);
+}
+
 json_t *
 json_from_user(const char *text, const char *what)
 {

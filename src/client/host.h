@@ -52,6 +52,10 @@ extern void fail_because(const Failure *cause, const char *format, ...)
 /* Takes over a reference.  NULL, which jansson gives when memory runs out, is an error. */
 extern json_t *json_own(json_t *value) __attribute__((returns_nonnull));
 
+/* The second lets go of the values that were owned since the first. */
+extern size_t json_mark(void);
+extern void json_release(size_t mark);
+
 /* These give a new reference.  The first refuses text that is NULL or not UTF-8. */
 extern json_t *json_from_user(const char *text, const char *what);
 extern json_t *json_from_bytes(XsBytes text);

@@ -47,8 +47,11 @@ ask(Overlay *overlay, XsBytes query, XsWant want, Outcome *outcome)
 	overlay->lacking.count = 0;
 
 	/* Without a version, even a constant would be no answer about any document. */
-	if (overlay->copy->born &&
-		xs_local_answer(&overlay->local, xpath, want, &outcome->answer, proof))
+	bool answered = overlay->copy->born &&
+					xs_local_answer(&overlay->local, xpath, want, &outcome->answer, proof);
+
+	xs_xpath_free(xpath);
+	if (answered)
 	{
 		for (size_t i = 0; i < proof->used.count; i++)
 			note_use(overlay, proof->used.items[i]);
@@ -250,12 +253,40 @@ list_overwritten(const Overlay *overlay, XsBytes target, XsKeys *keys)
 	xs_cursor_close(&cursor);
 }
 
+static const XsOperation *
+read_operation(const Step *step, Outcome *outcome)
+{
+	XsBuf text = {0};
+
+	xs_buf_text(&text, "<patch>");
+	xs_buf_add(&text, step->operation);
+	xs_buf_text(&text, "</patch>");
+	outcome->patch = xs_patch_read(xs_buf_bytes(&text));
+	xs_buf_free(&text);
+	return outcome->operation = outcome->patch->operations.items;
+}
+
+void
+outcome_free(Outcome *outcome)
+{
+	XsPatch *patch = outcome->patch;
+
+	xs_answer_free(&outcome->answer);
+	xs_keys_free(&outcome->overwritten);
+	if (patch == NULL)
+		return;
+	if (outcome->operation->selector)
+		xs_xpath_free(outcome->operation->selector);
+	xs_free(patch->operations.items);
+	xs_free(patch->guards.items);
+	xs_arena_free(&patch->arena);
+	xs_free(patch);
+}
+
 static bool
 play_edit(Overlay *overlay, const Step *step, Outcome *outcome)
 {
-	XsPatch *patch =
-		xs_patch_read(xs_cstring(text_format("<patch>%s</patch>", text_copy(step->operation))));
-	const XsOperation *operation = outcome->operation = patch->operations.items;
+	const XsOperation *operation = read_operation(step, outcome);
 	const XsNodes *targets = &outcome->answer.nodes;
 
 	if (!find_targets(overlay, step, outcome))
@@ -276,17 +307,27 @@ play_edit(Overlay *overlay, const Step *step, Outcome *outcome)
 					xs_written_apply(&overlay->written, operation, targets, overlay->local.draft));
 }
 
-bool
-overlay_play(Overlay *overlay, const Step *step, Outcome *outcome)
+static bool
+play_read(Overlay *overlay, const Step *step, Outcome *outcome)
 {
-	*outcome = (Outcome){0};
-	overlay->used.count = 0;
-	if (step->operation.len)
-		return play_edit(overlay, step, outcome);
 	if (!ask(overlay, step->query, XS_WANT_ANSWER, outcome))
 		return false;
 	outcome->sight = overlay_sight(overlay, &outcome->answer);
 	return true;
+}
+
+bool
+overlay_play(Overlay *overlay, const Step *step, Outcome *outcome)
+{
+	size_t mark = json_mark();
+
+	*outcome = (Outcome){0};
+	overlay->used.count = 0;
+
+	bool played = (step->operation.len ? play_edit : play_read)(overlay, step, outcome);
+
+	json_release(mark);
+	return played;
 }
 
 bool

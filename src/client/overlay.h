@@ -27,7 +27,8 @@ typedef struct Outcome
 	XsAnswer answer; /* an edit's targets, as they were */
 	XsProof proof;
 	Sight sight;
-	const XsOperation *operation; /* NULL for a read */
+	XsPatch *patch;
+	const XsOperation *operation; /* the patch's only one; NULL for a read */
 	bool reads_values;			  /* its selector may depend on a value that an edit has set */
 	XsKeys overwritten;			  /* the text nodes and attributes that it sets or removes */
 
@@ -41,6 +42,9 @@ extern Overlay *overlay_make(Copy *copy);
 /* Only the answer and the proof. */
 extern bool overlay_ask(Overlay *overlay, XsBytes query, Outcome *outcome);
 extern bool overlay_play(Overlay *overlay, const Step *step, Outcome *outcome);
+
+/* Leaves its sight and its problem. */
+extern void outcome_free(Outcome *outcome);
 
 /* Plays a stored step, and notes in it whether and how that went otherwise. */
 extern bool overlay_compare(Overlay *overlay, Step *step, Outcome *outcome);

@@ -86,11 +86,16 @@ static XsBytes
 selector_of(const XsContent *operation, const XsContent *root)
 {
 	const XsAttribute *selector = attribute(operation, "sel");
+	size_t mark = json_mark();
 	json_t *namespaces = json_own(json_object());
 
 	add_declarations(namespaces, root->value);
 	add_declarations(namespaces, operation->value);
-	return selector ? query_make(text_copy(selector->value), namespaces, NULL) : XS_EMPTY;
+
+	XsBytes query = selector ? query_make(text_copy(selector->value), namespaces, NULL) : XS_EMPTY;
+
+	json_release(mark);
+	return query;
 }
 
 void

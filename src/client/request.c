@@ -114,7 +114,7 @@ request_make(Overlay *overlay, Transaction *transaction, Request *request)
 		else
 			*XS_PUSH(folding.edits) = (Edit){.step = step};
 		if (complete)
-			xs_answer_free(&outcome.answer);
+			outcome_free(&outcome);
 	}
 	for (size_t i = 0; i < folding.edits.count; i++)
 		if (!folding.edits.items[i].left_out)

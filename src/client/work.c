@@ -6,6 +6,12 @@
 
 #define MAX_NAME 1024
 
+/*
+ * Each fetch lists all entries, and makes its attempt start over.  So after this many, an attempt
+ * fetches paths without their conditions, and after twice as many the whole document.
+ */
+#define EXACT_FETCHES 100
+
 typedef struct Fetch
 {
 	Work *work;
@@ -92,7 +98,7 @@ work_lay_edits(Work *work, void *unused)
 			for (size_t k = 0; k < overlay->used.count; k++)
 				if (overlay->used.items[k]->pinned < transaction->number)
 					work_note_use(work, overlay, transaction->number);
-			xs_answer_free(&outcome.answer);
+			outcome_free(&outcome);
 		}
 	}
 	if (overlay)
@@ -124,8 +130,10 @@ fetch(void *arg)
 static void
 fetch_or_explain(Work *work, XsBytes query)
 {
+	size_t mark = json_mark();
 	Failure *raised = xs_try(fetch, &(Fetch){work, query});
 
+	json_release(mark);
 	if (raised == NULL)
 		return;
 
@@ -156,17 +164,43 @@ work_confirm(Work *work)
 	link_require_current(&work->client->link);
 }
 
+static void
+fetch_if_new(Work *work, XsBytes query)
+{
+	if (copy_find(work->copy, query) == NULL)
+		fetch_or_explain(work, query);
+}
+
+static void
+fetch_wider(Work *work, XsBytes query, bool everything)
+{
+	XsQueryTexts wider = xs_local_widen(query_compile(query));
+
+	for (size_t i = 0; i < wider.count; i++)
+		fetch_if_new(work,
+					 everything ? query_make("/", NULL, NULL) : query_from_text(&wider.items[i]));
+}
+
 void
 work_until_done(Work *work, Attempt attempt, void *arg)
 {
+	const Copy *copy = work->copy;
+	size_t first = copy->entries.count;
+
 	for (const Queries *lacking; (lacking = attempt(work, arg)) != NULL;)
 	{
-		size_t before = work->copy->entries.count;
+		size_t before = copy->entries.count;
+		size_t stage = (before - first) / EXACT_FETCHES;
 
+		/* A relay that is cut off may well have the exact answers, and no more. */
+		for (size_t i = 0; stage && !work->client->link.transport->age_ms && i < lacking->count;
+			 i++)
+			fetch_wider(work, lacking->items[i], stage > 1);
+		if (copy->entries.count > before)
+			continue;
 		for (size_t i = 0; i < lacking->count; i++)
-			if (copy_find(work->copy, lacking->items[i]) == NULL)
-				fetch_or_explain(work, lacking->items[i]);
-		if (work->copy->entries.count == before)
+			fetch_if_new(work, lacking->items[i]);
+		if (copy->entries.count == before)
 			cache_damaged("an answer that it lists is of no use");
 	}
 }

@@ -6,6 +6,7 @@ import threading
 from clients import (ABANDON, AI_SEATS, ALL, CARRY_ON, CHECK, CONFLICT, DB_SEATS, DENIED, ERROR, FORCE, FRESH, INVALID,
                      NO_READ, NOT_FOUND, OFFLINE, OK, OPTION_PATIENCE_MS, REREAD, RESTART, SCHOOL, ClientTest)
 from proxy import DOWN, UP
+from server import SOAK
 
 STUDENTS = "//course[@id='db']/students"
 
@@ -188,6 +189,19 @@ class Edits(Transactions):
         self.driver.set(self.doc, f"{selector}/title", "n1:text")
         self.driver.commit(self.doc)
         self.assertEqual(self.values("namespace-uri(//course[title = 'n1:text']/*[last()])"), ["urn:new"])
+
+    def test_a_long_patch_stops_fetching_one_target_at_a_time(self):
+        for name, count, trips in [("a", 120, 110)] + [("a{}", 220, 210)] * SOAK:
+            names = [name.format(n) for n in range(count)]
+            self.put("<r>" + "".join(f"<{name} n='{n}'>0</{name}>" for n, name in enumerate(names)) + "<rest/></r>")
+            client = self.client(name)
+            client.apply(self.doc, "<p>" + "".join(f"<replace sel='/r/{name}[@n={n}]/text()'>1</replace>"
+                                                   for n, name in enumerate(names)) + "</p>")
+            self.assertLess(client.trips, trips)
+            self.assertEqual({"xpath": "/"} in client.document(self.doc)["queries"], count > 200)
+            self.edit("<remove sel='//rest'/>")
+            client.commit(self.doc)
+            self.assertEqual(self.values("string(/r)"), ["1" * count])
 
     def test_a_patch_keeps_its_namespaces_and_node_ids(self):
         (node, _, _), = self.driver.query(self.doc, f"{DB_SEATS}/text()").items

@@ -137,6 +137,19 @@ drop_contained(XpShape **needs)
 	}
 }
 
+XsQueryTexts
+xs_local_widen(XsXPath *query)
+{
+	XpProjection projection = {.arena = &query->arena};
+	XsQueryTexts texts = {0};
+
+	xp_project(&projection, query->root);
+	drop_contained(&projection.needs);
+	for (const XpShape *need = projection.needs; need && !projection.server_only; need = need->next)
+		*XS_PUSH(texts) = xp_shape_text(need);
+	return texts;
+}
+
 /* Leaves in the proof all needs if the copy has them, and otherwise those that it lacks. */
 static bool
 check_needs(Attempt *attempt, XpShape *needs)

@@ -19,6 +19,8 @@ typedef struct XsQueryText
 	XS_ARRAY(XsBytes) uris;
 } XsQueryText;
 
+typedef XS_ARRAY(XsQueryText) XsQueryTexts;
+
 /* render.c.  The text means the same without any variables or default namespace. */
 extern XsQueryText xs_xpath_text(const XsXPath *xpath);
 extern XsXPath *xs_query_text_compile(const XsQueryText *text);
@@ -63,11 +65,17 @@ typedef enum XsWant
 typedef struct XsProof
 {
 	bool affected;
-	bool impossible;			 /* affected, and only the server can evaluate it */
-	XS_ARRAY(XsQueryText) needs; /* without an answer: those that the copy lacks */
+	bool impossible;	/* affected, and only the server can evaluate it */
+	XsQueryTexts needs; /* without an answer: those that the copy lacks */
 	XS_ARRAY(XsHolding *) witnesses;
 	XS_ARRAY(XsHolding *) used; /* all that the answer came from, perhaps more than once */
 } XsProof;
+
+/*
+ * Queries without conditions that hold what this one needs, and so what any other needs that
+ * differs only in its constants.  None if no copy can answer it.
+ */
+extern XsQueryTexts xs_local_widen(XsXPath *query);
 
 /* The nodes are those of the draft.  May rewrite the query, which is then good for nothing else. */
 extern bool xs_local_answer(XsLocal *local, XsXPath *query, XsWant want, XsAnswer *answer,
