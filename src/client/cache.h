@@ -3,8 +3,9 @@
  *	  The cache file: one ordered set of checksummed records in SQLite, changed atomically.
  *
  * A key is a kind, a document's name, a zero byte, and the rest.  A value is a list of fields, each
- * a varint or a counted string; a reader ignores fields after those that it knows.  Any other
- * change to a record needs a new CACHE_FORMAT, and a migration.
+ * a varint or a counted string; a reader ignores fields after those that it knows, so one that
+ * is added at the end may be missing.  Any other change to a record needs a new CACHE_FORMAT, and a
+ * migration.
  */
 #ifndef CLIENT_CACHE_H
 #define CLIENT_CACHE_H

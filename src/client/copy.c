@@ -81,6 +81,7 @@ save_draft(Copy *copy, XsView *draft)
 	xs_pages_clear(&draft->cache);
 	xs_pages_clear(&copy->view->cache);
 	renew_view(copy);
+	copy->edition = cache_digest(xs_cstring(text_unique()), 0);
 }
 
 int64_t
@@ -115,6 +116,7 @@ copy_save(const Copy *copy)
 	for (size_t i = 0; i < XS_COUNT(numbers); i++)
 		xs_buf_varint(&value, numbers[i]);
 	field_add(&value, copy->namer);
+	xs_buf_varint(&value, copy->edition);
 	cache_put(copy->cache, cache_key(KIND_COPY, copy->document, NO_NUMBER, NO_NUMBER), &value);
 }
 
@@ -181,6 +183,7 @@ copy_load(Cache *cache, const char *document)
 		copy->last_name = field_number(&record.rest);
 		count = field_number(&record.rest);
 		copy->namer = field_bytes(&record.rest);
+		copy->edition = record.rest.len ? field_number(&record.rest) : 0;
 	}
 	for (record = (Record){0}; cache_next(cache, &entries, &record);)
 		load_entry(copy, record.rest);

@@ -41,6 +41,7 @@ typedef struct Copy
 	int64_t doctype_ts; /* 0 if the DOCTYPE was never fetched */
 	XsBytes namer;		/* the client at the server that has the entries' subscriptions */
 	int64_t last_name;	/* its highest subscription */
+	int64_t edition;	/* drawn at random whenever nodes or answers change; 0 if unknown */
 	XS_ARRAY(Entry *) entries;
 	XsMap by_query;
 } Copy;

@@ -258,6 +258,7 @@ play_steps(Work *work, void *arg)
 		if (outcome.problem)
 			refuse_step(editing, i, &outcome);
 		editing->steps.items[i].seen = outcome.sight;
+		editing->steps.items[i].shortcut = outcome.shortcut;
 		work_note_use(work, work->overlay, number);
 		outcome_free(&outcome);
 	}

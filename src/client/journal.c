@@ -31,6 +31,7 @@ journal_save_step(const Journal *journal, const Transaction *transaction, size_t
 		field_add(&value, texts[i]);
 	xs_buf_varint(&value, step->seen.digest);
 	xs_buf_varint(&value, step->differs);
+	field_add(&value, step->shortcut);
 	cache_put(journal->cache,
 			  cache_key(KIND_STEP, journal->document, transaction->number, (int64_t) index),
 			  &value);
@@ -82,6 +83,7 @@ load_step(Transaction *transaction, XsBytes rest)
 	step.now = field_bytes(&rest);
 	step.seen.digest = field_number(&rest);
 	step.differs = field_number(&rest);
+	step.shortcut = rest.len ? field_bytes(&rest) : XS_EMPTY;
 	append(transaction, &step);
 }
 

@@ -25,6 +25,7 @@ typedef struct Step
 	XsBytes query;	   /* empty for an edit that names a node id */
 	XsBytes operation; /* an edit's, as an element of a patch; empty for a read */
 	Sight seen;
+	XsBytes shortcut; /* for overlay_repeat(), or empty */
 
 	/* From the last time that it was played and compared. */
 	bool differs;

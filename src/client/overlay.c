@@ -15,6 +15,7 @@ overlay_make(Copy *copy)
 	Overlay *overlay = xs_zalloc(sizeof(Overlay));
 
 	overlay->copy = copy;
+	overlay->state = copy->edition;
 	overlay->local = copy_local(copy);
 	overlay->local.draft = xs_draft_make(copy->view);
 	overlay->local.written = &overlay->written;
@@ -283,6 +284,51 @@ outcome_free(Outcome *outcome)
 	xs_free(patch);
 }
 
+/* A namespace node is not stored, so its key would not find it. */
+static XsBytes
+shortcut_to(const Overlay *overlay, const XsNodes *targets)
+{
+	XsBuf shortcut = {0};
+
+	xs_buf_varint(&shortcut, overlay->state);
+	for (size_t i = 0; i < targets->count; i++)
+	{
+		if (targets->items[i].kind == XS_NAMESPACE)
+			return XS_EMPTY;
+		field_add(&shortcut, targets->items[i].key);
+	}
+	return xs_buf_bytes(&shortcut);
+}
+
+/* Returns NULL, or why the operation does not suit a target. */
+static const char *
+apply(Overlay *overlay, const Step *step, const Outcome *outcome)
+{
+	overlay->state = cache_digest(step->operation, (uint64_t) overlay->state);
+	return xs_written_apply(&overlay->written, outcome->operation, &outcome->answer.nodes,
+							overlay->local.draft);
+}
+
+bool
+overlay_repeat(Overlay *overlay, const Step *step)
+{
+	XsBytes rest = step->shortcut;
+	Outcome outcome = {0};
+
+	if (overlay->copy->edition == 0 || rest.len == 0 || field_number(&rest) != overlay->state)
+		return false;
+	read_operation(step, &outcome);
+	while (rest.len)
+	{
+		XsNode target = xs_view_existing(overlay->local.draft, field_bytes(&rest));
+
+		xs_nodes_add(&outcome.answer.nodes, &target);
+	}
+	apply(overlay, step, &outcome);
+	outcome_free(&outcome);
+	return true;
+}
+
 static bool
 play_edit(Overlay *overlay, const Step *step, Outcome *outcome)
 {
@@ -303,8 +349,8 @@ play_edit(Overlay *overlay, const Step *step, Outcome *outcome)
 	if (operation->verb != XS_ADD && targets->count == 1)
 		list_overwritten(overlay, targets->items[0].key, &outcome->overwritten);
 	outcome->sight.places = places_of(overlay, targets);
-	return thwarted(outcome, XMLSYNC_INVALID,
-					xs_written_apply(&overlay->written, operation, targets, overlay->local.draft));
+	outcome->shortcut = shortcut_to(overlay, targets);
+	return thwarted(outcome, XMLSYNC_INVALID, apply(overlay, step, outcome));
 }
 
 static bool

@@ -17,6 +17,8 @@ typedef struct Overlay
 	const Journal *journal; /* only to compare steps */
 	XsWritten written;		/* its author is the transaction whose steps are played */
 	XsLocal local;
+	int64_t
+		state; /* a digest of the copy's edition and of the edits so far, which decide the draft */
 	Queries lacking;
 	XS_ARRAY(Entry *) used; /* by the last step */
 } Overlay;
@@ -27,6 +29,7 @@ typedef struct Outcome
 	XsAnswer answer; /* an edit's targets, as they were */
 	XsProof proof;
 	Sight sight;
+	XsBytes shortcut; /* of an edit: the overlay's state before it, and the keys of its targets */
 	XsPatch *patch;
 	const XsOperation *operation; /* the patch's only one; NULL for a read */
 	bool reads_values;			  /* its selector may depend on a value that an edit has set */
@@ -43,7 +46,13 @@ extern Overlay *overlay_make(Copy *copy);
 extern bool overlay_ask(Overlay *overlay, XsBytes query, Outcome *outcome);
 extern bool overlay_play(Overlay *overlay, const Step *step, Outcome *outcome);
 
-/* Leaves its sight and its problem. */
+/*
+ * Plays an edit without evaluating its selector, if it has a shortcut from this very state.
+ * Otherwise it does nothing, and returns false.
+ */
+extern bool overlay_repeat(Overlay *overlay, const Step *step);
+
+/* Leaves its sight, its shortcut and its problem. */
 extern void outcome_free(Outcome *outcome);
 
 /* Plays a stored step, and notes in it whether and how that went otherwise. */

@@ -77,29 +77,47 @@ work_note_use(Work *work, const Overlay *overlay, int64_t transaction)
 	}
 }
 
+/*
+ * Each process lays the edits anew, so their targets are stored.  The entries that those came from
+ * are pinned in the same write.
+ */
+static bool
+lay_edit(Work *work, Overlay *overlay, const Transaction *transaction, size_t index)
+{
+	Step *step = &transaction->steps.items[index];
+	Outcome outcome;
+
+	overlay->written.author = transaction->number;
+	if (overlay_repeat(overlay, step))
+		return true;
+	if (!overlay_play(overlay, step, &outcome))
+		return false;
+	for (size_t i = 0; i < overlay->used.count; i++)
+		if (overlay->used.items[i]->pinned < transaction->number)
+			work_note_use(work, overlay, transaction->number);
+	if (!xs_equal(step->shortcut, outcome.shortcut))
+	{
+		step->shortcut = outcome.shortcut;
+		journal_save_step(work->journal, transaction, index);
+	}
+	outcome_free(&outcome);
+	return true;
+}
+
 /* An edit that no longer finds its target is passed over.  Its transaction will be refused. */
 const Queries *
 work_lay_edits(Work *work, void *unused)
 {
 	Overlay *overlay = work->overlay ? NULL : overlay_make(work->copy);
-	Outcome outcome;
 
 	for (size_t i = 0; overlay && i < work->journal->transactions.count; i++)
 	{
 		const Transaction *transaction = work->journal->transactions.items[i];
 
 		for (size_t j = 0; transaction_pending(transaction) && j < transaction->steps.count; j++)
-		{
-			if (transaction->steps.items[j].operation.len == 0)
-				continue;
-			overlay->written.author = transaction->number;
-			if (!overlay_play(overlay, &transaction->steps.items[j], &outcome))
+			if (transaction->steps.items[j].operation.len &&
+				!lay_edit(work, overlay, transaction, j))
 				return &overlay->lacking;
-			for (size_t k = 0; k < overlay->used.count; k++)
-				if (overlay->used.items[k]->pinned < transaction->number)
-					work_note_use(work, overlay, transaction->number);
-			outcome_free(&outcome);
-		}
 	}
 	if (overlay)
 		work->overlay = overlay;

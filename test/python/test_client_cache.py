@@ -3,8 +3,8 @@ import random
 import sqlite3
 import unittest
 
-from clients import (AI_SEATS, DB_SEATS, ERROR, FRESH, INVALID, NO_READ, NOT_FOUND, OFFLINE, OPTION_CACHE_BYTES,
-                     ClientTest)
+from clients import (AI_SEATS, DAMAGED, DB_SEATS, ERROR, FRESH, INVALID, NO_READ, NOT_FOUND, OFFLINE,
+                     OPTION_CACHE_BYTES, OPTION_OFFLINE, ClientTest)
 from server import SEED, SOAK
 
 
@@ -93,6 +93,33 @@ class Answers(ClientTest):
         self.assertEqual(other.query(self.doc, DB_SEATS).values, ["12"])
         one.set(self.doc, DB_SEATS, "11")
         self.assertEqual(other.query(self.doc, DB_SEATS).values, ["11"])
+
+    def test_a_new_process_does_not_search_for_the_targets_of_earlier_edits(self):
+        """The run with the mark is damaged, so a search of the whole document fails."""
+        rng = random.Random(SEED)
+        filler = "".join(f"<b>{rng.randbytes(100).hex()}</b>" for _ in range(200))
+        self.put(f"<r><a/>{filler}<!--the mark-->{filler}</r>")
+        search = "//*[name() = 'a']"
+        for words in ("fetch", "/"), ("add", search, "1"), ("fetch", "id('x')"), ("add", search, "2"):
+            self.xmlsync(words[0], self.doc, *words[1:])
+        with sqlite3.connect(self.folder / "cache") as file:
+            file.execute("UPDATE record SET sum = 0 WHERE instr(value, CAST('the mark' AS BLOB))")
+        file.close()
+        self.assertEqual(self.xmlsync("query", self.doc, "/r/*[1]").stdout, "<a>12</a>\n")
+        self.xmlsync("query", self.doc, search, status=DAMAGED)
+
+    def test_edits_find_their_targets_again_after_a_discard_or_a_change(self):
+        self.put("<r><a>1</a><a>2</a></r>")
+        client = self.client()
+        client.query(self.doc, "/r", NO_READ)
+        client.configure(OPTION_OFFLINE, 1)
+        client.remove(self.doc, "/r/a[1]")
+        client.attempt("commit", self.doc)
+        client.set(self.doc, "/r/a[1]", "x")
+        client.discard(self.doc, 1)
+        self.assertEqual(client.query(self.doc, "/r/a").values, ["x", "2"])
+        self.edit("<remove sel='/r/a[1]'/>")
+        self.assertEqual(self.client().query(self.doc, "/r/a", FRESH).values, ["x"])
 
     def test_a_later_format_is_refused_and_left_alone(self):
         self.client().close()
