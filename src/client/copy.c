@@ -327,7 +327,10 @@ merge_fragment(Copy *copy, const Listing *listing, XsBytes fragment, int64_t ts)
 	if (listing->reads.count)
 		sweep(copy, merged.view);
 	if (merged.born != copy->born)
+	{
+		xs_draft_delete(merged.view, XS_DOCTYPE_KEY);
 		copy->doctype_ts = 0;
+	}
 	copy->born = merged.born;
 	save_draft(copy, merged.view);
 	for (size_t i = 0; i < copy->entries.count; i++)

@@ -165,7 +165,7 @@ XMLSYNC_API xmlsync_status xmlsync_query(xmlsync *client, const char *document, 
 
 /*
  * The whole document with its DOCTYPE, as one string.  It is no read.  The one flag is
- * XMLSYNC_FRESH; without it, the DOCTYPE is the one that was last fetched.
+ * XMLSYNC_FRESH; without it, the DOCTYPE is the one that this call last fetched, if any.
  */
 XMLSYNC_API xmlsync_status xmlsync_get(xmlsync *client, const char *document, unsigned flags,
 									   xmlsync_result **result);

@@ -32,6 +32,15 @@ class Command(ClientTest):
             self.assertEqual(self.out("--offline", "get", self.doc), expected)
         self.xmlsync("put", "--if-ts=1", self.doc, file, status=CONFLICT)
 
+    def test_the_doctype_is_fetched_with_the_document_and_goes_with_it(self):
+        self.put("<!DOCTYPE r>\n<r/>")
+        self.out("fetch", self.doc, "/")
+        self.assertEqual(self.out("--offline", "get", self.doc), "<!DOCTYPE r>\n<r/>\n")
+        self.db.call("drop_document", self.doc)
+        self.put("<other/>")
+        self.out("sync")
+        self.assertEqual(self.out("--offline", "get", self.doc), "<other/>\n")
+
     def test_get_is_fresh_online_and_cached_offline(self):
         self.out("get", self.doc)
         self.change(DB_SEATS, 7)

@@ -183,11 +183,15 @@ run_fetch(Invocation *invocation)
 
 	for (int i = 1; i < invocation->word_count && !status; i++)
 	{
-		status = xmlsync_query(invocation->client, word(invocation, 0), word(invocation, i),
-							   XMLSYNC_NO_READ | (i == 1 ? XMLSYNC_FRESH : 0), NULL);
+		/* Only the first of these brings the DOCTYPE. */
+		if (strcmp(word(invocation, i), "/") == 0)
+			status = xmlsync_get(invocation->client, word(invocation, 0), XMLSYNC_FRESH, NULL);
+		else
+			status = xmlsync_query(invocation->client, word(invocation, 0), word(invocation, i),
+								   XMLSYNC_NO_READ | (i == 1 ? XMLSYNC_FRESH : 0), NULL);
 
 		/* Behind a relay that is cut off, the newest there is will do. */
-		if (i == 1 && status == XMLSYNC_OFFLINE && xmlsync_age_ms(invocation->client))
+		if (status == XMLSYNC_OFFLINE && xmlsync_age_ms(invocation->client))
 			status = xmlsync_query(invocation->client, word(invocation, 0), word(invocation, i),
 								   XMLSYNC_NO_READ, NULL);
 	}
