@@ -90,12 +90,19 @@ class Command(ClientTest):
         shown = r"(?s)refused.*conflict.*read: +//course.*was: +12\n +now: +5\n +wanted: .*>11<"
         self.assertRegex(self.out("commit", self.doc, status=CONFLICT), shown)
         self.assertRegex(self.out("status", self.doc), shown)
+        self.assertIn("transaction 1 was refused earlier", self.xmlsync("commit", self.doc).stderr)
         self.out("apply", self.doc, "-", input=self.out("diff", self.doc, 1))
         (verdict,) = json.loads(self.out("--json", "commit", self.doc))["verdicts"]
         self.assertEqual((verdict["committed"], verdict["ts"]), (True, self.db.call("current_ts", self.doc)))
         self.assertEqual(self.values(DB_SEATS), ["11"])
         self.out("discard", self.doc, 1)
         self.assertNotIn("transaction 1", self.out("status"))
+
+    def test_a_conflict_does_not_show_a_long_answer_as_unchanged(self):
+        self.put(f"<r><a>{'x' * 70_000}</a><b>1</b></r>")
+        self.out("query", self.doc, "/r")
+        self.change("/r/b", 2)
+        self.assertRegex(self.out("commit", self.doc, status=CONFLICT), r"was: +<r>.*\n +now: +\(it differs further on")
 
     def test_a_query_is_a_read_until_sync_has_shown_its_change(self):
         for words, status in (["status"], CONFLICT), (["sync"], 0):

@@ -235,6 +235,23 @@ run_apply(Invocation *invocation)
 	return status;
 }
 
+/* The call that met the refusal may have been another process's, or killed before it could tell. */
+static void
+recall_refusals(Invocation *invocation)
+{
+	json_t *report;
+	json_t *document;
+	json_t *transaction;
+
+	get_report(invocation, word(invocation, 0), &report);
+	FOR_EACH(document, json_object_get(report, "documents"))
+		FOR_EACH(transaction, json_object_get(document, "transactions"))
+			if (strcmp(text_at(transaction, "state"), "refused") == 0)
+				print_note("transaction %lld was refused earlier, and is kept: \"status\" shows it",
+						   number_at(transaction, "transaction"));
+	json_decref(report);
+}
+
 /* Some may have been reached though the call failed. */
 static xmlsync_status
 show_verdicts(Invocation *invocation, xmlsync_status status, bool expected)
@@ -250,7 +267,10 @@ show_verdicts(Invocation *invocation, xmlsync_status status, bool expected)
 	if (status)
 		complain(invocation, status, "%s", message);
 	else if (expected && json_array_size(verdicts) == 0)
+	{
 		print_note("there is nothing to commit");
+		recall_refusals(invocation);
+	}
 	json_decref(verdicts);
 	free(message);
 	return status;

@@ -156,6 +156,11 @@ print_conflicts(FILE *out, const json_t *transaction)
 		while (was[same] && was[same] == now[same])
 			same++;
 		print_excerpt(out, "read:", *xpath ? xpath : "a node by its id", 0);
+		if (same > SHOWN_BYTES && was[same] == now[same])
+		{
+			same = 0;
+			now = "(it differs further on than the cache keeps of an answer)";
+		}
 		print_excerpt(out, "was:", was, same);
 		print_excerpt(out, "now:", now, same);
 	}
