@@ -79,8 +79,15 @@ check(Cache *cache, int code)
 		primary == SQLITE_CONSTRAINT)
 		fail(XMLSYNC_DAMAGED, "cache file \"%s\" is damaged, or is no cache: %s", cache->path,
 			 sqlite3_errmsg(cache->database));
+
+	/* SQLite's words for these do not tell a full disk from a failing one. */
+	int cause = primary == SQLITE_IOERR || primary == SQLITE_CANTOPEN
+					? sqlite3_system_errno(cache->database)
+					: 0;
+
 	fail(primary == SQLITE_NOMEM || primary == SQLITE_TOOBIG ? XMLSYNC_LIMIT : XMLSYNC_ERROR,
-		 "could not use cache file \"%s\": %s", cache->path, sqlite3_errmsg(cache->database));
+		 "could not use cache file \"%s\": %s%s%s", cache->path, sqlite3_errmsg(cache->database),
+		 cause ? ": " : "", cause ? strerror(cause) : "");
 }
 
 static void

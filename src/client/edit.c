@@ -101,9 +101,14 @@ how_many(const Editing *editing)
 static XsBytes
 escaped(const char *value)
 {
+	XsBytes text = json_bytes(json_own(json_from_user(value, "the value")));
 	XsBuf out = {0};
 
-	xs_escape_text(&out, json_bytes(json_own(json_from_user(value, "the value"))));
+	for (size_t i = 0; i < text.len; i++)
+		if (text.data[i] < ' ' && !strchr("\t\n\r", text.data[i]))
+			fail(XMLSYNC_INVALID, "the value is invalid: XML does not allow the character U+%04X",
+				 text.data[i]);
+	xs_escape_text(&out, text);
 	return xs_buf_bytes(&out);
 }
 

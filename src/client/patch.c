@@ -4,7 +4,10 @@
  */
 #include "client/patch.h"
 
+#include <stdlib.h>
+
 #include "core/serialize.h"
+#include "core/utf8.h"
 
 static const XsContent *
 parse(const XsInput *input)
@@ -21,10 +24,31 @@ parse(const XsInput *input)
 	return root;
 }
 
+static void
+parse_single(void *operation)
+{
+	parse(&(XsInput){*(XsBytes *) operation, true, "content", 1, XS_BAD_XML});
+}
+
+/* The user did not write the start tag, so its columns do not count. */
 void
 patch_check_single(XsBytes operation)
 {
-	parse(&(XsInput){operation, true, "content", 1, XS_BAD_XML});
+	static const char place[] = " at line 1, column ";
+	Failure *failure = xs_try(parse_single, &operation);
+	char *found = failure ? strstr(failure->message, place) : NULL;
+
+	if (found)
+	{
+		char *rest;
+		long tag = (long) xs_utf8_length(xs_split(&operation, '>')) + 1;
+		long column = strtol(found + strlen(place), &rest, 10) - tag;
+
+		fail(failure->status, "%.*s%s%ld%s", (int) (found - failure->message), failure->message,
+			 place, XS_MAX(column, 1), rest);
+	}
+	if (failure)
+		xs_rethrow(failure);
 }
 
 static const XsAttribute *

@@ -2,6 +2,7 @@
 import json
 import os
 import re
+import resource
 import signal
 import socket
 import subprocess
@@ -127,10 +128,21 @@ class Command(ClientTest):
                 (["history", "none"], NOT_FOUND, '"none"'), (["put", "x", "absent.xml"], INVALID, "absent.xml"),
                 (["put", "x", __file__], INVALID, "line 1"), (["diff", self.doc, "9"], NOT_FOUND, "no transaction 9"),
                 (["get", "\udcff"], INVALID, "not valid UTF-8"), (["-U", "nobody", "get", "x"], ERROR, '"nobody"'),
-                (["--cache", self.folder / "no/file", "status"], ERROR, "No such file")):
+                (["--cache", self.folder / "no/file", "status"], ERROR, "No such file"),
+                (["help", "frob"], INVALID, "unknown command")):
             self.assertRegex(self.xmlsync(*words, status=status).stderr, pattern)
         error = json.loads(self.out("--json", "get", "none", status=NOT_FOUND))["error"]
         self.assertEqual((error["status"], error["sqlstate"]), (NOT_FOUND, "42704"))
+
+    def test_a_file_that_cannot_grow_loses_no_work(self):
+        def limit():
+            signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+            resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
+
+        self.out("set", self.doc, DB_SEATS, "11")
+        self.assertIn("File too large", self.xmlsync("commit", self.doc, status=ERROR, preexec_fn=limit).stderr)
+        self.out("commit", self.doc)
+        self.assertEqual(self.values(DB_SEATS), ["11"])
 
     def test_connections_as_for_psql_each_with_its_own_cache(self):
         host, port = os.environ["PGHOST"], os.environ["PGPORT"]

@@ -267,9 +267,15 @@ parse_arguments(int count, char **arguments, Invocation *invocation)
 	read_words(count, arguments, invocation);
 	if (invocation->options[OPTION_VERSION])
 		exit(printf("xmlsync %s\n", xmlsync_version()) < 0);
+	if (invocation->word_count && strcmp(invocation->words[0], "help") == 0)
+	{
+		invocation->options[OPTION_HELP] = "";
+		invocation->words++;
+		invocation->word_count--;
+	}
 	if (invocation->word_count == 0 && !invocation->options[OPTION_HELP])
 		usage_error("no command is given");
-	if (invocation->word_count == 0 || strcmp(invocation->words[0], "help") == 0)
+	if (invocation->word_count == 0)
 		show_help(NULL);
 	while (command->name && strcmp(command->name, invocation->words[0]) != 0)
 		command++;
