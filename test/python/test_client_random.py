@@ -51,6 +51,9 @@ class Library(Histories):
         if reply.status == NOT_FOUND and "not in the cache" in reply.message:
             return
         self.assertEqual(reply.status, OK, (reply.message, patch))
+        if self.counts["commits"] % 2:
+            # After an error the handle lays the edits again, from their stored targets.
+            self.driver.attempt("query", versions.name, "(")
         self.compare(versions, [patch], False)
         if ts := self.driver.commit(versions.name).number:
             versions.record_commit(ts, model, patch)
