@@ -74,9 +74,12 @@ xs_number_read(XsBytes text)
 	return negative ? -number : number;
 }
 
-/* The digits of a positive number to a precision, and the power of ten of the first. */
+/*
+ * The digits of a positive number to a precision, and the power of ten of the first.  With up, the
+ * last digit is one more than the nearest, unless that would carry.
+ */
 static size_t
-round_to(double number, int precision, char *digits, long *exponent)
+round_to(double number, int precision, bool up, char *digits, long *exponent)
 {
 	char printed[48];
 	const char *c = printed;
@@ -87,6 +90,8 @@ round_to(double number, int precision, char *digits, long *exponent)
 		if (xs_is_digit((uint8_t) *c))
 			digits[len++] = *c;
 	*exponent = strtol(c + 1, NULL, 10);
+	if (up && len && digits[len - 1] < '9')
+		digits[len - 1]++;
 	while (len > 1 && digits[len - 1] == '0')
 		len--;
 	(void) snprintf(digits + len, 24, "e%ld", *exponent - (long) len + 1);
@@ -101,9 +106,15 @@ write_positive(XsBuf *out, double number)
 	long len;
 	int precision = number < DBL_MIN ? 1 : DBL_DIG;
 
+	/* Doubles are denser below a power of two, so there the nearest digits may not be enough. */
+	bool lopsided = frexp(number, &(int){0}) == 0.5;
+
 	do
-		len = (long) round_to(number, precision, digits, &exponent);
-	while (precision++ < DBL_DIG + 2 && strtod(digits, NULL) != number);
+	{
+		len = (long) round_to(number, precision, false, digits, &exponent);
+		if (lopsided && strtod(digits, NULL) < number)
+			len = (long) round_to(number, precision, true, digits, &exponent);
+	} while (precision++ < DBL_DIG + 2 && strtod(digits, NULL) != number);
 
 	for (long place = XS_MAX(exponent, 0); place >= XS_MIN(exponent - len + 1, 0); place--)
 	{

@@ -91,6 +91,7 @@ special_values(void)
 	require_same(format("%s %s %s %s %s", written(NAN), written(INFINITY), written(-INFINITY),
 						written(-0.0), written(1e15)),
 				 "NaN Infinity -Infinity 0 1000000000000000", "special values");
+	require_same(written(0x1p-44), "0.00000000000005684341886080802", "digits above the nearest");
 }
 
 /* 2^53 + 1 lies halfway between two doubles, so a digit however far down decides. */
