@@ -4,6 +4,8 @@
  */
 #include "core/draft.h"
 
+#include "core/roster.h"
+
 /* Takes the page that covers key out of the view, to be replaced.  The caller releases it. */
 static XsPage *
 withdraw(XsView *view, XsBytes key)
@@ -100,6 +102,8 @@ change(XsView *view, XsBytes key, const XsEntry *entry)
 		xs_buf_add(&value, entry->value);
 		own = (XsEntry){xs_key(&own_key), entry->kind, entry->name, xs_buf_bytes(&value)};
 	}
+	if (view->rosters)
+		xs_rosters_note(view, xs_key(&own_key), entry ? &own : NULL);
 
 	XsPage *old = withdraw(view, xs_key(&own_key));
 

@@ -10,9 +10,13 @@
 #include "core/patch.h"
 
 #include "core/map.h"
+#include "core/roster.h"
 #include "core/serialize.h"
 
 #define REHEARSED_OPERATIONS 8
+
+/* Fewer operations pass the same siblings too seldom to pay for listing them. */
+#define OPERATIONS_WITH_ROSTERS 8
 
 /* A draft that the patch is played on. */
 typedef struct Play
@@ -63,6 +67,14 @@ make_shadows(Patching *patching, const XsPatch *patch)
 			(Shadow){guard, .play.draft = xs_draft_make(past->view(past))};
 		patching->last_guarded = XS_MAX(patching->last_guarded, guard.last_use);
 	}
+}
+
+static void
+for_drafts(Patching *patching, void (*act)(XsView *draft))
+{
+	act(patching->real.draft);
+	for (size_t i = 0; i < patching->shadows.count; i++)
+		act(patching->shadows.items[i].play.draft);
 }
 
 static bool
@@ -264,6 +276,8 @@ xs_patch_apply(const XsPatch *patch, XsHistory *history, XsView *draft, int64_t 
 	if (xs_patch_expired(patch, history))
 		return XS_EXPIRED;
 	make_shadows(&patching, patch);
+	if (draft->optimize && patch->operations.count >= OPERATIONS_WITH_ROSTERS)
+		for_drafts(&patching, xs_rosters_begin);
 	for (size_t i = 0; i < patch->operations.count && verdict != XS_CONFLICT; i++)
 	{
 		const XsOperation *operation = &patch->operations.items[i];
@@ -283,6 +297,7 @@ xs_patch_apply(const XsPatch *patch, XsHistory *history, XsView *draft, int64_t 
 			failed = operation->number;
 		}
 	}
+	for_drafts(&patching, xs_rosters_end);
 	if (problem)
 		xs_operation_error(failed, "%s", problem);
 	if (added)

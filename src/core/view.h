@@ -23,11 +23,12 @@ typedef struct XsView
 	XsSource *source;	/* NULL for an empty document */
 	XsPages cache;
 	size_t cache_bytes;
-	XsPages written;	   /* pages that stand in for the source's */
-	XsPages replaced;	   /* the source's pages that they stand in for */
-	uint32_t epoch;		   /* changes whenever the view lets go of a page */
-	struct XsNames *names; /* made on first use */
-	bool optimize;		   /* false: use no index and no short cut */
+	XsPages written;		   /* pages that stand in for the source's */
+	XsPages replaced;		   /* the source's pages that they stand in for */
+	uint32_t epoch;			   /* changes whenever the view lets go of a page */
+	struct XsNames *names;	   /* made on first use */
+	struct XsRosters *rosters; /* or NULL */
+	bool optimize;			   /* false: use no index and no short cut */
 } XsView;
 
 extern XsView *xs_view_make(XsSource *source, bool optimize);

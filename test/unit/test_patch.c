@@ -131,6 +131,87 @@ shadows_follow_the_patch(void)
 	require_same(newest(guarded), newest(plain), patch);
 }
 
+static char *
+random_siblings(size_t count)
+{
+	XsBuf out = {0};
+
+	while (count--)
+		xs_buf_text(&out, PICK("<a/>", "<a n='1'><a/></a>", "<p:a/>", "<b>x</b>", "y", "<!--c-->"));
+	return buf_text(&out);
+}
+
+static char *
+operation_by_position(void)
+{
+	const char *parent = PICK("r/g[1]", "r/g[2]", "r/g");
+	const char *test = PICK("a", "a", "p:a", "b", "*", "p:*", "node()", "text()", "comment()");
+	const char *step = format("%s/%s[%zu%s", parent, test, 12 + random_below(one_in(9) ? 200 : 20),
+							  one_in(6) ? PICK(".5]", "][@n]", "][1]", "][2]", "][last()]") : "]");
+
+	if (one_in(40))
+		return format("<remove sel='r/g[1]/%s[position() mod 4 != 0]' all='true'/>", test);
+	if (one_in(40))
+		return format("<replace sel='r/g[1]'><g>%s</g></replace>", random_siblings(150));
+	if (one_in(40))
+		return "<add sel='r/g[2]' pos='prepend'><z:a xmlns:z='urn:p'/></add>";
+	if (one_in(3))
+		return format("<remove sel='%s' all='true'/>", step);
+	if (one_in(3))
+		return format("<replace sel='%s/self::*' all='true'>%s</replace>", step,
+					  PICK("<a/>", "<b/>"));
+	return format("<add sel='%s' pos='%s' all='true'>%s</add>", step, PICK("before", "after"),
+				  random_siblings(one_in(30) ? 100 : 1 + random_below(3)));
+}
+
+static void
+positions_in_a_long_patch(void)
+{
+	Store *store = store_make(format("<r xmlns:p='urn:p'><g n='1'>%s</g><g>%s</g></r>",
+									 random_siblings(250), random_siblings(150)),
+							  BORN);
+	XsBuf operations = {0};
+	const char *results[2];
+
+	for (int i = 0; i < 80; i++)
+		xs_buf_text(&operations, operation_by_position());
+
+	/* With an earlier ts, the patch is played on a shadow too. */
+	const char *patch =
+		format("<patch xmlns:p='urn:p' ts='%d'>%s</patch>", BORN, buf_text(&operations));
+
+	store_commit(store, xs_draft_make(store_history(store, true)->view));
+	for (int optimize = 0; optimize < 2; optimize++)
+	{
+		XsHistory *history = store_history(store, optimize);
+		XsView *draft = xs_draft_make(history->view);
+
+		assume(xs_patch_apply(xs_patch_read(xs_cstring(patch)), history, draft, store_stamp(store),
+							  NULL) == XS_COMMITTED);
+		results[optimize] = serialize(draft);
+	}
+	require_same(results[1], results[0], patch);
+}
+
+/* A cursor polls at each page, and here nearly every sibling has its own. */
+static void
+positions_are_not_quadratic(void)
+{
+	size_t count = 600;
+	const char *item = format("<i>%s</i>", repeat("x", 700));
+	XsHistory *history =
+		store_history(store_make(format("<r>%s</r>", repeat(item, 2 * count)), BORN), true);
+	XsBuf patch = {0};
+
+	xs_buf_text(&patch, "<patch>");
+	for (size_t i = 0; i < count; i++)
+		xs_buf_text(&patch, format("<remove sel='r/i[%zu]'/>", 1 + random_below(count)));
+	xs_buf_text(&patch, "</patch>");
+	host_limit(SIZE_MAX, 50 * count);
+	assume(xs_patch_apply(xs_patch_read(xs_buf_bytes(&patch)), history,
+						  xs_draft_make(history->view), 1, NULL) == XS_COMMITTED);
+}
+
 static int
 verdict_after(const char *theirs, const char *ours)
 {
@@ -259,5 +340,7 @@ main(void)
 	tap_property("an operation with a ts conflicts when its targets changed", 30,
 				 operations_with_ts);
 	tap_property("a ts makes no conflict of the patch's own writes", 150, shadows_follow_the_patch);
+	tap_property("positions in a long patch follow its edits", 25, positions_in_a_long_patch);
+	tap_case("a long patch passes the same siblings once", positions_are_not_quadratic);
 	return tap_done();
 }

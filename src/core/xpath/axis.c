@@ -2,8 +2,12 @@
  * axis.c
  *	  The thirteen axes from one context node, and node tests.
  */
+#include "core/roster.h"
 #include "core/serialize.h"
 #include "core/xpath/evaluate.h"
+
+/* A child before this one is as quickly walked to as looked up. */
+#define FIRST_ROSTER_POSITION 16
 
 /* A step's node test, made ready for one view. */
 typedef struct Test
@@ -139,6 +143,30 @@ walk_children(const XpWalk *walk, const Test *test, const XsNode *parent, XsByte
 
 	xs_cursor_at(&cursor, walk->run->view, parent, parent->key.len);
 	return walk_siblings(walk, test, &cursor, xs_cursor_next(&cursor), until);
+}
+
+size_t
+xp_roster_position(XpRun *run, const XpStep *step)
+{
+	const XpPredicate *first = step->predicates;
+
+	if (run->view->rosters == NULL || step->axis != XP_CHILD || first != step->positional ||
+		first->expr->kind != XP_CONSTANT || first->last_position < FIRST_ROSTER_POSITION ||
+		first->last_position == SIZE_MAX ||
+		first->expr->constant.number != (double) first->last_position)
+		return 0;
+	return prepare(run, step).by_name ? 0 : first->last_position;
+}
+
+static bool
+walk_to_child(const XpWalk *walk, const Test *test, const XsNode *parent)
+{
+	XsNode child;
+
+	return !xs_rosters_find(walk->run->view, parent,
+							(XsRosterTest){test->kinds, test->by_code, test->code}, walk->only,
+							&child) ||
+		   offer(walk, &child);
 }
 
 static bool
@@ -340,6 +368,8 @@ walk_down(const XpWalk *walk, const Test *test, XpAxis axis, const XsNode *from)
 		return true;
 	if (axis == XP_ATTRIBUTE)
 		return walk_attributes(walk, test, from);
+	if (walk->only)
+		return walk_to_child(walk, test, from);
 	if (axis == XP_CHILD)
 		return walk->from_last ? walk_siblings_back(walk, test, from->key, XS_EMPTY)
 							   : walk_children(walk, test, from, XS_EMPTY);

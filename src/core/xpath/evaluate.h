@@ -165,12 +165,16 @@ typedef struct XpWalk
 	void *arg;
 	bool in_axis_order; /* or else in whichever is quickest */
 	bool from_last;		/* against the axis; for children, and see xp_has_shortlist() */
+	size_t only;		/* if not 0, just the child at this position, from xp_roster_position() */
 	XsBytes seen;		/* ancestors: skip those that the walk from this node has given */
 	size_t work_limit;	/* if not 0, stop once the run's work passes it */
 } XpWalk;
 
 extern bool xp_walk(const XpWalk *walk, XpAxis axis, const XsNode *from);
 extern bool xp_matches(XpRun *run, const XpStep *step, const XsNode *node);
+
+/* The position that a step's first predicate asks for, if the view's rosters can serve; or 0. */
+extern size_t xp_roster_position(XpRun *run, const XpStep *step);
 
 /* shortlist.c: the same for the long axes, but not quadratic over many context nodes. */
 extern bool xp_walk_long(const XpWalk *walk, const XsNode *from);

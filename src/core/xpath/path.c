@@ -47,7 +47,7 @@ typedef struct Pipeline
 } Pipeline;
 
 static bool
-take_last(void *filter, const XsNode *node)
+take_one(void *filter, const XsNode *node)
 {
 	xp_filter_add(filter, node);
 	return false;
@@ -67,9 +67,13 @@ apply_step(const Stage *stage, const XsNode *from, XsBytes seen)
 	{
 		walk.from_last = step->wants_last && !stage->probing && run->view->optimize &&
 						 (step->axis == XP_CHILD || xp_has_shortlist(run, step, from));
-		xp_filter_begin(&filter, run, walk.from_last ? positional->next : positional, walk.emit,
-						walk.arg);
-		walk.emit = walk.from_last ? take_last : xp_filter_add;
+		walk.only = xp_roster_position(run, step);
+
+		/* The walk then starts at the one node that this predicate lets through. */
+		bool direct = walk.from_last || walk.only;
+
+		xp_filter_begin(&filter, run, direct ? positional->next : positional, walk.emit, walk.arg);
+		walk.emit = direct ? take_one : xp_filter_add;
 		walk.arg = &filter;
 	}
 	if (stage->probing)
