@@ -54,6 +54,22 @@ claim_release(uint64 claim)
 }
 
 bool
+claim_for_good(uint64 claim)
+{
+	LOCKTAG tag = claim_tag(claim);
+
+	return LockAcquire(&tag, ExclusiveLock, true, true) != LOCKACQUIRE_NOT_AVAIL;
+}
+
+bool
+claim_is_held(uint64 claim)
+{
+	LOCKTAG tag = claim_tag(claim);
+
+	return LockWaiterCount(&tag) > 0;
+}
+
+bool
 claim_turn(uint64 claim, bool wait)
 {
 	if (TransactionIdIsValid(GetTopTransactionIdIfAny()))

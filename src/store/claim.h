@@ -14,6 +14,10 @@
 extern void claim_acquire(uint64 claim, TableScan *rows);
 extern void claim_release(uint64 claim);
 
+/* A claim until the process ends, unless another has it. */
+extern bool claim_for_good(uint64 claim);
+extern bool claim_is_held(uint64 claim);
+
 /*
  * A queue in front of a row lock, for a transaction that holds none yet.  Waiting for the row
  * itself wakes two sessions at each turn, and the second gets in the way of the first.  The place

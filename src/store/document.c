@@ -67,16 +67,15 @@ read_interval(TableScan *scan, int column)
 				  : memcpy(palloc(sizeof(Interval)), DatumGetPointer(interval), sizeof(Interval));
 }
 
-Document *
-document_find(Store *store, Snapshot snapshot, XsBytes name)
+/* Starts a scan, reads its first row if there is one, and stops it. */
+static Document *
+read_first(Store *store, TableScan *scan, ScanDirection direction)
 {
-	TableScan *scan = scan_make(store, INDEX_DOCUMENT_NAME, snapshot);
 	Document *document = NULL;
 	bool isnull;
 
-	scan_where_text(scan, 0, name);
 	scan_start(scan);
-	if (scan_next(scan, ForwardScanDirection))
+	if (scan_next(scan, direction))
 	{
 		document = palloc(sizeof(Document));
 		*document = (Document){
@@ -85,7 +84,7 @@ document_find(Store *store, Snapshot snapshot, XsBytes name)
 			.id = scan_int8(scan, COLUMN_ID),
 			.born = scan_int8(scan, COLUMN_BORN),
 			.owner = DatumGetObjectId(scan_column(scan, COLUMN_OWNER, &isnull)),
-			.name = name,
+			.name = scan_bytes_copy(scan, COLUMN_NAME),
 			.readers = read_roles(scan, COLUMN_READERS),
 			.writers = read_roles(scan, COLUMN_WRITERS),
 			.retention = read_interval(scan, COLUMN_RETENTION),
@@ -94,6 +93,33 @@ document_find(Store *store, Snapshot snapshot, XsBytes name)
 	}
 	scan_stop(scan);
 	return document;
+}
+
+Document *
+document_find(Store *store, Snapshot snapshot, XsBytes name)
+{
+	TableScan *scan = scan_make(store, INDEX_DOCUMENT_NAME, snapshot);
+
+	scan_where_text(scan, 0, name);
+	return read_first(store, scan, ForwardScanDirection);
+}
+
+Document *
+document_after(Store *store, Snapshot snapshot, int64 id)
+{
+	TableScan *scan = scan_make(store, INDEX_DOCUMENT_ID, snapshot);
+
+	scan_where_int8(scan, 0, BTGreaterStrategyNumber, id);
+	return read_first(store, scan, ForwardScanDirection);
+}
+
+int64
+document_last_id(Store *store, Snapshot snapshot)
+{
+	Document *last =
+		read_first(store, scan_make(store, INDEX_DOCUMENT_ID, snapshot), BackwardScanDirection);
+
+	return last ? last->id : 0;
 }
 
 XsKeys
@@ -136,13 +162,18 @@ document_lock(const Document *document, Snapshot snapshot, LockTupleMode mode)
 }
 
 bool
+document_try_lock(const Document *document, Snapshot snapshot)
+{
+	return lock_row(document, snapshot, LockTupleNoKeyExclusive, LockWaitSkip);
+}
+
+bool
 document_lock_for_commit(const Document *document, Snapshot snapshot, void (*meanwhile)(void *arg),
 						 void *arg)
 {
 	uint64 turn = xs_hash(XS_EMPTY, document->id);
 
-	if (claim_turn(turn, false) &&
-		lock_row(document, snapshot, LockTupleNoKeyExclusive, LockWaitSkip))
+	if (claim_turn(turn, false) && document_try_lock(document, snapshot))
 		return true;
 	meanwhile(arg);
 	store_stop_scans(document->store);

@@ -31,6 +31,10 @@ typedef struct Document
 /* NULL if the snapshot shows none. */
 extern Document *document_find(Store *store, Snapshot snapshot, XsBytes name);
 
+/* The same for the one with the next greater id.  Ids start at 1. */
+extern Document *document_after(Store *store, Snapshot snapshot, int64 id);
+extern int64 document_last_id(Store *store, Snapshot snapshot);
+
 /* The documents' names, in order. */
 extern XsKeys document_names(Store *store, Snapshot snapshot);
 
@@ -45,7 +49,10 @@ extern bool document_lock(const Document *document, Snapshot snapshot, LockTuple
 extern bool document_lock_for_commit(const Document *document, Snapshot snapshot,
 									 void (*meanwhile)(void *arg), void *arg);
 
-/* The same, shared, but behind a writer that is already waiting. */
+/* The same without waiting: at any level, false if the lock is taken or the row has changed. */
+extern bool document_try_lock(const Document *document, Snapshot snapshot);
+
+/* The same as document_lock(), shared, but behind a writer that is already waiting. */
 extern bool document_lock_for_validation(const Document *document, Snapshot snapshot);
 
 /* Makes the row, or returns NULL if by now there is one; the rest is as for document_lock(). */

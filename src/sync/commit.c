@@ -15,6 +15,7 @@
 #include "sync/access.h"
 #include "sync/call.h"
 #include "sync/entries.h"
+#include "sync/pruner.h"
 #include "sync/request.h"
 
 enum
@@ -245,6 +246,8 @@ SQL_FUNCTION(xmlsync_commit_request)
 	Store *store = store_open();
 
 	store_advance(store);
+	if (!PG_ARGISNULL(1))
+		pruner_start_if_needed(store);
 	do
 		request = (Request){.fcinfo = fcinfo, .id = id};
 	while (!attempt(&request, store, name));

@@ -12,6 +12,7 @@
 #include "store/runs.h"
 #include "sync/access.h"
 #include "sync/call.h"
+#include "sync/pruner.h"
 
 /* newest is 0 if there is no such document. */
 static void
@@ -79,6 +80,7 @@ put_document(FunctionCallInfo fcinfo, bool decoded)
 	Store *store = store_open();
 	int64 ts;
 
+	pruner_start_if_needed(store);
 	while ((ts = attempt_put(fcinfo, store, name, &input)) == 0)
 		CHECK_FOR_INTERRUPTS();
 	store_close(store);

@@ -166,21 +166,21 @@ request_record(Document *document, XsBytes id, const Outcome *outcome)
 }
 
 static TableScan *
-scan_prunable(Document *document, Snapshot snapshot)
+scan_prunable(Document *document, Snapshot snapshot, int64 margin)
 {
 	TableScan *scan = scan_make(document->store, INDEX_REQUEST_AGE, snapshot);
 
 	scan_where_int8(scan, 0, BTEqualStrategyNumber, document->id);
 	scan_where_int8(scan, 1, BTLessStrategyNumber,
-					settings_request_cutoff(document->request_retention));
+					settings_request_cutoff(document->request_retention) - margin);
 	scan_start(scan);
 	return scan;
 }
 
 bool
-request_any_prunable(Document *document)
+request_any_prunable(Document *document, Snapshot snapshot, int64 margin)
 {
-	TableScan *scan = scan_prunable(document, store_latest_snapshot(document->store));
+	TableScan *scan = scan_prunable(document, snapshot, margin);
 	bool any = scan_next(scan, ForwardScanDirection);
 
 	scan_stop(scan);
@@ -188,16 +188,18 @@ request_any_prunable(Document *document)
 }
 
 /* Several sessions may be at this at once.  A row that another is deleting is left to that one. */
-void
+int64
 request_prune(Document *document, int64 most)
 {
 	Snapshot latest = store_latest_snapshot(document->store);
-	TableScan *scan = scan_prunable(document, latest);
+	TableScan *scan = scan_prunable(document, latest, 0);
 	TM_FailureData failure;
+	int64 removed = 0;
 
 	while (most-- > 0 && scan_next(scan, ForwardScanDirection))
-		(void) table_tuple_delete(store_table(document->store, TABLE_REQUEST, true), scan_tid(scan),
-								  GetCurrentCommandId(true), latest, InvalidSnapshot, false,
-								  &failure, false);
+		removed += table_tuple_delete(store_table(document->store, TABLE_REQUEST, true),
+									  scan_tid(scan), GetCurrentCommandId(true), latest,
+									  InvalidSnapshot, false, &failure, false) == TM_Ok;
 	scan_stop(scan);
+	return removed;
 }

@@ -97,7 +97,8 @@ prune_document(Chore *chore, Document *document, Snapshot snapshot)
 	Horizon horizon = version_newest(document, snapshot).horizon;
 	TimestampTz cutoff = settings_history_cutoff(keep ? keep : document->retention);
 
-	if (!prune_is_due(document, snapshot, cutoff, &horizon) && !request_any_prunable(document))
+	if (!prune_is_due(document, snapshot, cutoff, &horizon) &&
+		!request_any_prunable(document, store_latest_snapshot(document->store), 0))
 		return true;
 	if (!document_lock(document, snapshot, LockTupleNoKeyExclusive))
 		return false;
