@@ -122,4 +122,14 @@ SELECT committed FROM commit_request('prefixes',
 SELECT is(get_document('prefixes')::text, '<r xmlns:a="u" xmlns:z="u"><z:c z:k="1"><z:n/></z:c></r>',
 	'of several prefixes, new names take that of their parent');
 
+-- Section 4.2.3: else the one that sorts just before the patch's, or the first. The default is before all.
+SELECT is(CASE WHEN patched(format('<r xmlns:x="u" xmlns:y="u" xmlns:k="v"><k:c%s/></r>', declared),
+		format('<add xmlns:%1$s="u" sel="*/*"><%1$s:n %1$s:m="1"/></add>', prefix)) ~ '^<.*>$'
+		THEN answer('d', 'concat(name(/*/*/*), " ", name(//@*))') END,
+	expected, format('prefix %s among x, y%s', prefix, declared))
+FROM (VALUES
+	('y', '', 'y:n y:m'), ('xx', '', 'x:n x:m'), ('z', '', 'y:n y:m'), ('a', '', 'x:n x:m'),
+	('a', ' xmlns="u"', 'n x:m'), ('z', ' xmlns:y="w"', 'x:n x:m')
+) t(prefix, declared, expected);
+
 SELECT * FROM finish();

@@ -3,6 +3,7 @@ import json
 import os
 import pathlib
 import re
+import socket
 import tempfile
 
 from partial_copy import Copy
@@ -91,6 +92,21 @@ class Manual(ServerTest):
         part = self.connect(dbname="part", options="-c role=seller")
         self.assertEqual(part.scalar("d", "/a"), "1")
         self.assertEqual(part.row("pull", part.row("poll", "c").subscription).added, [[1]])
+
+    def test_two_relays(self):
+        (script,) = blocks("relay.md", "sh")
+        with socket.create_server(("127.0.0.1", 0)) as shore, socket.create_server(("127.0.0.1", 0)) as ship:
+            ports = {"8470": shore.getsockname()[1], "8471": ship.getsockname()[1]}
+        self.db.execute("CREATE DATABASE mydb")
+        self.connect(dbname="mydb").execute(
+            """CREATE EXTENSION xmlsync; SELECT xmlsync.put_document('school', '<s><course id="db"/></s>')""")
+        folder = self.enterContext(tempfile.TemporaryDirectory())
+        run(TOP / "test/tools/build", "client")
+        output = run("bash", "-ec", "trap 'kill $(jobs -p); wait' EXIT\n"
+                     + re.sub("|".join(ports), lambda port: str(ports[port[0]]), script), cwd=folder,
+                     env=os.environ | {"PATH": f"{TOP}/build/client:{os.environ['PATH']}", "no_proxy": "*",
+                                       "XMLSYNC_CACHE": f"{folder}/cache"})
+        self.assertIn("db", output.splitlines())
 
     def test_every_setting_has_its_default(self):
         self.db.execute("LOAD 'xmlsync'")

@@ -61,6 +61,11 @@ class BehindAProxy(TwoServers):
                 if row[0] != "subscribe_xpath"}
         self.assertEqual(real - set(self.proxy.execute(SIGNATURES)), set())
         self.assertEqual(*(db.execute(COLUMNS).fetchall() for db in (self.proxy, self.shards[0])))
+        self.assertEqual(self.proxy.column("""
+            SELECT oid::regprocedure::text FROM pg_proc
+            WHERE pronamespace = 'xmlsync'::regnamespace AND obj_description(oid, 'pg_proc') IS NULL
+            UNION ALL SELECT relname FROM pg_class
+            WHERE relnamespace = 'xmlsync'::regnamespace AND obj_description(oid, 'pg_class') IS NULL"""), [])
         homes = collections.Counter()
         for name in NAMES:
             reads = [{"xpath": "/n", "ts": self.proxy.call("put_document", name, "<n>1</n>".encode("utf-16"))}]

@@ -18,10 +18,12 @@ class Standby(ServerTest):
         wait_until(lambda: self.standby.call("current_ts", self.name) == ts, "the standby has caught up")
 
     def test_reads_equal_the_primary_and_writes_are_refused(self):
+        self.db.row("commit_request", self.name, None, request_id="r")
         self.catch_up(self.write(self.db, "new"))
         entries = [{"xpath": xpath, "ts": self.first} for xpath in ("//b", "//a[@k='1']")]
         for function, *arguments in [("evaluate", "//a[@k='1']"), ("evaluate", "//a", {}, {}, self.first),
-                                     ("query", "/r", entries), ("status_check", entries), ("get_document",)]:
+                                     ("query", "/r", entries), ("status_check", entries), ("get_document",),
+                                     ("commit_status", "r")]:
             self.assertEqual(*(db.rows(function, self.name, *arguments) for db in (self.standby, self.db)))
         self.assertEqual(self.standby.row("status_check", self.name, entries).stale, [2])
         self.assert_sound(self.standby)
