@@ -225,6 +225,10 @@ store_table(Store *store, TableId table, bool writing)
 													 writing ? RowExclusiveLock : AccessShareLock);
 		check_installed(RelationGetNumberOfAttributes(relation) == tables[table].columns,
 						tables[table].name);
+		if (relation->rd_tableam != GetHeapamTableAmRoutine())
+			ereport(
+				ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				errmsg("table \"xmlsync.%s\" must use the access method heap", tables[table].name));
 	}
 	else if (writing && !store->writable[table])
 		LockRelationOid(RelationGetRelid(relation), RowExclusiveLock);
@@ -274,11 +278,29 @@ store_table_oid(TableId table)
 	return get_relname_relid(tables[table].name, get_namespace_oid("xmlsync", true));
 }
 
+/* The catalogs' way of writing would crash on an expression, and ignore the rest of these. */
+static void
+check_index(Relation index, const IndexInfo *info)
+{
+	if (info->ii_ReadyForInserts && (info->ii_Expressions || info->ii_Predicate ||
+									 info->ii_ExclusionOps || !index->rd_index->indimmediate))
+		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				errmsg("xmlsync cannot maintain index \"%s\"", RelationGetRelationName(index)),
+				errdetail("Its tables can have only plain indexes on columns."),
+				errhint("Drop the index."));
+}
+
 void
 table_prepare(Store *store, TableId table)
 {
-	if (store->index_states[table] == NULL)
-		store->index_states[table] = CatalogOpenIndexes(store_table(store, table, true));
+	if (store->index_states[table])
+		return;
+
+	CatalogIndexState state = CatalogOpenIndexes(store_table(store, table, true));
+
+	for (int i = 0; i < state->ri_NumIndices; i++)
+		check_index(state->ri_IndexRelationDescs[i], state->ri_IndexRelationInfo[i]);
+	store->index_states[table] = state;
 }
 
 void

@@ -70,6 +70,25 @@ class Install(ServerTest):
         db.execute("UPDATE pg_extension SET extversion = %s WHERE extname = 'xmlsync'", [own])
         self.assertEqual(db.scalar("d", "/a"), "1")
 
+    def test_indexes_of_the_administrator(self):
+        db = self.database("tuned")
+        db.execute("CREATE EXTENSION xmlsync; CREATE INDEX ON xmlsync.version (committed_at)")
+        for addition in [
+            "CREATE INDEX extra ON xmlsync.document (lower(name))",
+            "CREATE INDEX extra ON xmlsync.version (ts) WHERE request_id IS NOT NULL",
+            "ALTER TABLE xmlsync.document ADD CONSTRAINT extra UNIQUE (born) DEFERRABLE",
+            "ALTER TABLE xmlsync.document ADD CONSTRAINT extra EXCLUDE (born WITH =)",
+        ]:
+            with self.subTest(addition), self.raises("55000", 'index "extra"'), db.transaction(force_rollback=True):
+                db.execute(addition)
+                db.call("put_document", "d", "<a/>")
+        db.call("put_document", "d", "<a>1</a>")
+        for statement in "REINDEX SCHEMA CONCURRENTLY xmlsync", "VACUUM FULL xmlsync.run":
+            db.execute(statement)
+            self.assertTrue(db.row("commit_request", "d", '<patch><add sel="a">1</add></patch>').committed)
+        self.assertEqual(db.scalar("d", "/a"), "111")
+        self.assert_sound(db)
+
     def test_dropping_leaves_nothing(self):
         db = self.database("leaving")
         db.execute("CREATE SCHEMA xmlsync; CREATE TABLE t (n int) PARTITION BY LIST (n)")
