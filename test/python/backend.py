@@ -29,7 +29,7 @@ def give_way(db, pid):
     """Has the backend lose its processor whenever it wakes that other process."""
     for process in (db.info.backend_pid, pid):
         run_as_server("taskset", "--cpu-list", "--pid", str(min(os.sched_getaffinity(0))), str(process))
-    run_as_server("renice", "10", "--pid", str(db.info.backend_pid))
+    run_as_server("renice", str(min(os.nice(0) + 10, 19)), "--pid", str(db.info.backend_pid))
 
 
 class CappedTest(ServerTest):
