@@ -112,6 +112,19 @@ class Forwarding(RelayTest):
             reply = relay.call("status_check", document=self.doc, reads=entries(self.ts, "/store/a/item[2]"))
         self.assertEqual((reply.diff, b"item[2]" in seen[UP]), (None, True))
 
+    def test_a_document_that_is_made_again_crosses_the_top_link_once(self):
+        relay = self.chain(2)[1]
+        self.ask(relay, "/store/a")
+        self.db.call("drop_document", self.doc)
+        self.put(STORE)
+        reads = entries(self.ts, "/store/a")
+        with self.recording(self.proxy) as seen:
+            check = relay.call("status_check", document=self.doc, reads=reads)
+            reply = self.ask(relay, "/store/*", reads)
+        self.assertEqual([parts_in(seen[DOWN]), parts_in(reply.diff.encode())], [dict.fromkeys(PARTS, 1)] * 2)
+        refusal = relay.call("commit", document=self.doc, reads=reads)
+        self.assertEqual([check.diff, refusal.diff], [self.db.row("status_check", self.doc, reads).diff] * 2)
+
     def test_a_commit_refreshes_the_relays_in_its_one_round_trip(self):
         top, low = self.chain(2)
         self.ask(low, "/store/b")

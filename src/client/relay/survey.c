@@ -169,6 +169,13 @@ evaluate_entry(Surveyor *surveyor, const Asked *asked, XsHeld *held)
 		return;
 	}
 
+	/* No version is older than the document, so that much of the server's history is known. */
+	if (asked->ts < survey->copy->born)
+	{
+		held->expired = held->stale = true;
+		return;
+	}
+
 	Past *past = held->now ? past_at(surveyor, asked->ts) : NULL;
 
 	if (past && (held->then = prove(&past->local, asked->query, &proof)) != NULL)
@@ -213,7 +220,7 @@ judge(Survey *survey, size_t query_uses)
 	{
 		const XsHeld *held = &survey->entries[i];
 
-		survey->all_known &= held->now && held->past;
+		survey->all_known &= held->now && (held->past || held->expired);
 		resettable &= held->now && held->ts <= survey->copy->ts;
 	}
 	survey->exact = has_query && survey->all_known;

@@ -3,7 +3,8 @@
  *	  How far a relay's copy can answer a request, and the answer.
  *
  * An entry is known if the bit-vector and containment tests prove its answer from the copy, both at
- * the entry's ts and now.  The fragment is then the one that the server would have written.
+ * the entry's ts and now, or only now if it is of a dropped namesake.  The fragment is then the one
+ * that the server would have written.
  */
 #ifndef RELAY_SURVEY_H
 #define RELAY_SURVEY_H
