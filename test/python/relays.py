@@ -6,6 +6,8 @@ import subprocess
 from clients import COMMAND, OK, ClientTest, Driver
 from relay_process import Relay
 
+ADD_ROOM = '<patch><add sel="/school"><room/></add></patch>'
+
 # Each level multiplies the work by the number of siblings.
 ENDLESS = f"count(//*[{'count(../*[' * 7}position() > 0{']) >= position()' * 7}])"
 

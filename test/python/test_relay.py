@@ -8,7 +8,8 @@ import time
 from clients import (AI_SEATS, CHECK, CONFLICT, DB_SEATS, DENIED, FRESH, NO_READ, NOT_FOUND, OFFLINE, OPTION_POLL_MS,
                      SCHOOL, TIMEOUT)
 from proxy import DOWN, UP
-from relays import ENDLESS, RelayTest
+from relay_process import TOKEN
+from relays import ADD_ROOM, ENDLESS, RelayTest
 from server import wait_until
 
 PARTS = "abcd"
@@ -327,34 +328,48 @@ class LostReplies(RelayTest):
             device.sync(self.doc)
             self.assertEqual(self.values("count(//room)"), [str(count)])
 
-    def test_a_commit_is_not_refused_because_its_repetition_is_too_large(self):
-        """The lower relay lists its one entry in the first sending, and passes the device's on in the second."""
-        low = self.relay(upstream=self.relay("--max-body", "2kB").url)
-        low.call("query", document=self.doc, xpath="/")
-        device = self.device(low.url)
-        for number in range(10):
-            device.query(self.doc, f"//{'x' * 300}{number}", NO_READ)
-        device.add(self.doc, "/school", "<room/>")
-        low.link.cut_once(DOWN, b"/v1/commit ")
-        reply = device.attempt("commit", self.doc)
-        self.assertEqual((self.values("count(//room)"), low.link.cuts), (["1"], 1))
-        self.assertEqual((reply.message, device.states(self.doc)), ("", []))
-
-    def test_a_commit_without_an_id_is_not_sent_again_after_an_error_that_leaves_it_in_doubt(self):
-        """Such is a timeout of PL/Proxy, or its loss of the server that has the document."""
-        top, low = self.chain(2)
-        low.call("query", document=self.doc, xpath="/")
+    def leave_in_doubt(self, link):
+        """As after a timeout of PL/Proxy, or its loss of the server that has the document."""
         error = json.dumps({"error": {"status": 1, "message": "in doubt", "sqlstate": "57014"}})
 
         def fail_once(line, direction, chunk):
             line["armed"] = line.get("armed") or b"/v1/commit " in chunk
             if direction == UP or not line["armed"]:
                 return chunk
-            top.link.meddle = None
+            link.meddle = None
             return f"HTTP/1.1 500 \r\nConnection: close\r\nContent-Length: {len(error)}\r\n\r\n{error}".encode()
 
-        top.link.meddle = fail_once
-        reply = low.attempt("commit", document=self.doc, writes='<patch><add sel="/school"><room/></add></patch>')
+        link.meddle = fail_once
+
+    def test_a_commit_is_not_refused_because_its_repetition_is_too_large(self):
+        """The lower relay lists its one entry in the first sending, and passes the device's on in the second."""
+        top = self.relay("--max-body", "2kB")
+        low = self.relay(upstream=top.url)
+        ts = low.call("query", document=self.doc, xpath="/").ts
+        device, queries = self.device(low.url), [f"//{'x' * 300}{number}" for number in range(10)]
+        for xpath in queries:
+            device.query(self.doc, xpath, NO_READ)
+        device.add(self.doc, "/school", "<room/>")
+        low.link.cut_once(DOWN, b"/v1/commit ")
+        reply = device.attempt("commit", self.doc)
+        self.assertEqual((self.values("count(//room)"), low.link.cuts), (["1"], 1))
+        self.assertEqual((reply.message, device.states(self.doc)), ("", []))
+
+        # The relay repeats it: after an error, and after a verdict that is older than its copy.
+        request = {"document": self.doc, "writes": ADD_ROOM, "request_id": "r", "cached": entries(ts, *queries)}
+        self.leave_in_doubt(top.link)
+        self.assertEqual(low.attempt("commit", **request).message, "in doubt")
+        ts = self.db.call("current_ts", self.doc)
+        self.change(DB_SEATS, 11)
+        low.call("query", document=self.doc, xpath="/")
+        reply = low.call("commit", **request)
+        self.assertEqual((reply.committed, reply.ts, self.values("count(//room)")), (True, ts, ["2"]))
+
+    def test_a_commit_without_an_id_is_not_sent_again_after_an_error_that_leaves_it_in_doubt(self):
+        top, low = self.chain(2)
+        low.call("query", document=self.doc, xpath="/")
+        self.leave_in_doubt(top.link)
+        reply = low.attempt("commit", document=self.doc, writes=ADD_ROOM)
         self.assertEqual((self.values("count(//room)"), reply.code), (["1"], 500))
 
     def test_a_put_is_never_sent_twice(self):

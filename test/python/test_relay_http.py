@@ -14,10 +14,8 @@ import time
 from clients import CONFLICT, DAMAGED, DB_SEATS, DENIED, ERROR, FRESH, INVALID, LIMIT, OFFLINE, SCHOOL
 from proxy import DOWN, Proxy
 from relay_process import TOKEN
-from relays import ENDLESS, RelayTest
+from relays import ADD_ROOM, ENDLESS, RelayTest
 from server import run, wait_until
-
-ADD_ROOM = '<patch><add sel="/school"><room/></add></patch>'
 
 
 def environment(**changes):

@@ -16,6 +16,7 @@ typedef struct Commit
 	json_t *verdict;
 	json_t *fragment; /* for the client, or NULL */
 	bool replayed;	  /* the verdict is from before the copy's version */
+	Reply reply;	  /* to the request as it came */
 } Commit;
 
 /*
@@ -116,6 +117,28 @@ may_send_again(const Ask *ask, const Failure *failure)
 		   (failure->status == XMLSYNC_LIMIT || json_object_get(ask->arguments, "request_id"));
 }
 
+static void
+send_as_it_came(Worker *worker, void *arg)
+{
+	Commit *commit = arg;
+
+	if (commit->sent)
+		json_put(commit->ask->arguments, "repeat", json_true());
+	commit->reply = serve_by_forwarding(worker, OP_COMMIT, commit->ask->arguments);
+}
+
+/*
+ * A limit tells a client that its request has had no effect.  But a second sending lists other
+ * entries, and may exceed one after the first was left in doubt.
+ */
+static Failure *
+failure_to_report(const Commit *commit, Failure *first, Failure *second)
+{
+	bool limit = second->status == XMLSYNC_LIMIT && *second->sqlstate;
+
+	return commit->sent && first->status == XMLSYNC_ERROR && limit ? first : second;
+}
+
 Reply
 serve_commit(Worker *worker, const Ask *ask)
 {
@@ -128,22 +151,23 @@ serve_commit(Worker *worker, const Ask *ask)
 	turn_release(worker);
 	if (failure.status == XMLSYNC_DAMAGED && (commit.verdict || !commit.sent))
 		upkeep_condemn(worker, &failure);
-	if (commit.verdict && !(commit.replayed && json_object_get(ask->arguments, "request_id")))
+	if (!commit.verdict && commit.sent && !may_send_again(ask, &failure))
+		xs_rethrow(&failure);
+	if (!commit.verdict || (commit.replayed && json_object_get(ask->arguments, "request_id")))
+	{
+		Failure second = worker_try(worker, send_as_it_came, &commit);
+
+		if (second.status && !commit.verdict)
+			xs_rethrow(failure_to_report(&commit, &failure, &second));
+	}
+	if (commit.reply.rows == NULL)
 	{
 		json_put(commit.verdict, "diff",
 				 commit.fragment ? json_incref(commit.fragment) : json_null());
-		upkeep_follow(worker, reply_number(commit.verdict, "ts"));
-		return reply_of(commit.verdict, 0);
+		commit.reply = reply_of(commit.verdict, 0);
 	}
-	if (commit.sent && failure.status && !may_send_again(ask, &failure))
-		xs_rethrow(&failure);
-	if (commit.sent)
-		json_put(ask->arguments, "repeat", json_true());
-
-	Reply reply = serve_by_forwarding(worker, OP_COMMIT, ask->arguments);
-
-	upkeep_follow(worker, reply_number(reply_row(reply.rows), "ts"));
-	return reply;
+	upkeep_follow(worker, reply_number(reply_row(commit.reply.rows), "ts"));
+	return commit.reply;
 }
 
 Reply
