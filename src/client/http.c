@@ -291,6 +291,12 @@ unlisten(Transport *transport, const char *channel)
 		transfer_end(endpoint, stream);
 }
 
+static void
+raise_refusal(void *arg)
+{
+	read_reply(((void **) arg)[0], ((void **) arg)[1]);
+}
+
 /* "ready" says that every relay up to the server listens. */
 static bool
 listen_on(Transport *transport, const char *channel)
@@ -308,9 +314,15 @@ listen_on(Transport *transport, const char *channel)
 		if (transfer_status(stream) == 200 && take_event(stream, HTTP_EVENT_READY))
 			return true;
 	}
-	if (!stream->done || stream->result != CURLE_OK || transfer_status(stream) == 200 ||
-		transfer_status(stream) == 503)
+	if (!stream->done || stream->result != CURLE_OK || transfer_status(stream) == 200)
 		lost(http, stream);
+	if (transfer_status(stream) == 503)
+	{
+		Failure failure = *(Failure *) xs_try(raise_refusal, (void *[]){http, stream});
+
+		disconnect(transport);
+		xs_rethrow(&failure);
+	}
 	transfer_end(&http->endpoint, stream);
 	return false;
 }

@@ -1,6 +1,9 @@
 """What crosses each link, and what a relay does without its upstream."""
 import concurrent.futures
+import contextlib
 import json
+import pathlib
+import re
 import signal
 import threading
 import time
@@ -427,6 +430,39 @@ class WakeUps(RelayTest):
             self.db.call("dispatch")
             link.up = True
             self.assertEqual(device.wait(0, 60000).values, [value])
+
+    def stream(self, relay, channel):
+        line = relay.connect()
+        self.addCleanup(line.close)
+        line.request("GET", f"/v1/events?channel={channel}", headers={"Authorization": f"Bearer {TOKEN}"})
+        return line.getresponse()
+
+    def test_streams_sleep_while_requests_are_served(self):
+        relay = self.relay()
+        for number in range(20):
+            self.assertEqual(self.stream(relay, f"xmlsync_{number}").readline(), b"event: ready\n")
+
+        def switches():
+            counts = set()
+            for task in pathlib.Path(f"/proc/{relay.process.pid}/task").iterdir():
+                with contextlib.suppress(OSError):
+                    counts.add((task.name, *re.findall(r"ctxt_switches:\s*(\d+)", (task / "status").read_text())))
+            return counts
+
+        def undisturbed():
+            before = switches()
+            for _ in range(20):
+                relay.call("query", document=self.doc, xpath="/")
+            return len(before & switches()) >= 20
+
+        wait_until(undisturbed, "requests wake no stream", 10)
+
+    def test_a_stream_that_cannot_begin_says_why(self):
+        low = self.chain(2)[1]
+        self.proxy.go_down()
+        response = self.stream(low, "xmlsync_0")
+        self.assertEqual(response.status, 503)
+        self.assertIn(b"connection to server", response.read())
 
     def test_a_watch_polls_when_there_is_no_room_for_its_stream(self):
         relay = self.relay("--max-connections", 3)

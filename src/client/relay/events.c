@@ -1,10 +1,16 @@
 /*
  * events.c
- *	  The streams of wake-ups, under the relay's mutex.
+ *	  The streams of wake-ups, under the hub's mutex.
+ *
+ * A stream's thread sleeps on its socket and on a bell of its own, so that streams cost nothing
+ * while they have nothing to say, however many they are.
  */
 #include "client/relay/events.h"
 
+#include <poll.h>
 #include <stdlib.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
 
 #include "client/http.h"
 
@@ -27,6 +33,7 @@ struct Stream
 	Hub *hub;
 	char channel[MAX_CHANNEL + 1];
 	int socket;
+	int bell; /* an eventfd, rung when the phase changes or it is woken */
 	Phase phase;
 	Failure failure; /* why it ended */
 	bool greeted;
@@ -36,10 +43,13 @@ struct Stream
 
 struct Hub
 {
-	Relay *relay;
+	const RelaySettings *settings;
 	pthread_t thread;
+	pthread_mutex_t mutex;
+	pthread_cond_t work;
 	Stream *streams;
 	atomic_bool changed;
+	bool stopped;
 
 	/* The thread's own. */
 	Host host;
@@ -47,6 +57,8 @@ struct Hub
 	Transport *line;
 	json_t *channels; /* that it listens on, as keys */
 };
+
+static const Failure stopping = {.status = XMLSYNC_CANCELED};
 
 bool
 channel_valid(const char *channel)
@@ -62,24 +74,33 @@ wake_streams(void *arg, const char *channel)
 {
 	Hub *hub = arg;
 
-	relay_lock(hub->relay);
+	pthread_mutex_lock(&hub->mutex);
 	for (Stream *stream = hub->streams; stream; stream = stream->next)
-		stream->woken |= strcmp(stream->channel, channel) == 0;
-	relay_unlock(hub->relay);
+		if (strcmp(stream->channel, channel) == 0)
+		{
+			stream->woken = true;
+			eventfd_write(stream->bell, 1);
+		}
+	pthread_mutex_unlock(&hub->mutex);
+}
+
+static void
+end_stream(Stream *stream, const Failure *failure)
+{
+	stream->phase = PHASE_ENDED;
+	stream->failure = *failure;
+	eventfd_write(stream->bell, 1);
 }
 
 /* Those of a channel, or all. */
 static void
 end_streams(Hub *hub, const char *channel, const Failure *failure)
 {
-	relay_lock(hub->relay);
+	pthread_mutex_lock(&hub->mutex);
 	for (Stream *stream = hub->streams; stream; stream = stream->next)
 		if (stream->phase != PHASE_ENDED && (!channel || strcmp(stream->channel, channel) == 0))
-		{
-			stream->phase = PHASE_ENDED;
-			stream->failure = *failure;
-		}
-	relay_unlock(hub->relay);
+			end_stream(stream, failure);
+	pthread_mutex_unlock(&hub->mutex);
 }
 
 /* Lets the streams begin whose channels it listens on.  Gives each wanted channel with a "via". */
@@ -89,17 +110,20 @@ review_streams(Hub *hub)
 	json_t *wanted = json_own(json_object());
 	bool complete = true;
 
-	relay_lock(hub->relay);
+	pthread_mutex_lock(&hub->mutex);
 	hub->changed = false;
 	for (Stream *stream = hub->streams; stream; stream = stream->next)
 	{
 		if (stream->phase == PHASE_ENDED)
 			continue;
 		complete &= json_object_set_new(wanted, stream->channel, json_string(stream->via)) == 0;
-		if (json_object_get(hub->channels, stream->channel))
+		if (stream->phase == PHASE_WAITING && json_object_get(hub->channels, stream->channel))
+		{
 			stream->phase = PHASE_LISTENING;
+			eventfd_write(stream->bell, 1);
+		}
 	}
-	relay_unlock(hub->relay);
+	pthread_mutex_unlock(&hub->mutex);
 	if (!complete)
 		fail(XMLSYNC_LIMIT, "out of memory");
 	return wanted;
@@ -143,7 +167,7 @@ take_step(void *arg)
 	Hub *hub = arg;
 
 	if (hub->line == NULL)
-		hub->line = transport_open(hub->relay->settings.upstream, &hub->traffic);
+		hub->line = transport_open(hub->settings->upstream, &hub->traffic);
 	if (hub->changed)
 		tune(hub);
 	else
@@ -153,11 +177,14 @@ take_step(void *arg)
 static bool
 await_work(Hub *hub)
 {
-	relay_lock(hub->relay);
-	while (!hub->changed && json_object_size(hub->channels) == 0 && !hub->relay->stopping)
-		relay_wait(hub->relay);
-	pthread_mutex_unlock(&hub->relay->mutex);
-	return !hub->relay->stopping;
+	pthread_mutex_lock(&hub->mutex);
+	while (!hub->changed && json_object_size(hub->channels) == 0 && !hub->stopped)
+		pthread_cond_wait(&hub->work, &hub->mutex);
+
+	bool stopped = hub->stopped;
+
+	pthread_mutex_unlock(&hub->mutex);
+	return !stopped;
 }
 
 static void *
@@ -180,14 +207,16 @@ run_hub(void *arg)
 }
 
 Hub *
-hub_start(Relay *relay)
+hub_start(const RelaySettings *settings)
 {
-	Hub *hub = calloc(1, sizeof(Hub));
+	Hub *hub = malloc(sizeof(Hub));
 
 	if (hub == NULL)
 		return NULL;
-	hub->relay = relay;
-	hub->traffic = (Traffic){.wake_up = wake_streams, .wake_up_arg = hub};
+	*hub = (Hub){.settings = settings,
+				 .mutex = PTHREAD_MUTEX_INITIALIZER,
+				 .work = PTHREAD_COND_INITIALIZER,
+				 .traffic = {.wake_up = wake_streams, .wake_up_arg = hub}};
 	if ((hub->channels = json_object()) && pthread_create(&hub->thread, NULL, run_hub, hub) == 0)
 		return hub;
 	json_decref(hub->channels);
@@ -195,10 +224,29 @@ hub_start(Relay *relay)
 	return NULL;
 }
 
+/* Under the mutex. */
+static void
+call_hub(Hub *hub)
+{
+	hub->changed = true;
+	pthread_cond_signal(&hub->work);
+}
+
+void
+hub_stop(Hub *hub)
+{
+	pthread_mutex_lock(&hub->mutex);
+	hub->stopped = true;
+	hub->host.canceled = true;
+	call_hub(hub);
+	pthread_mutex_unlock(&hub->mutex);
+	end_streams(hub, NULL, &stopping);
+}
+
 void
 hub_end(Hub *hub)
 {
-	hub->host.canceled = true;
+	hub_stop(hub);
 	pthread_join(hub->thread, NULL);
 	if (hub->line)
 		hub->line->methods->close(hub->line);
@@ -206,10 +254,22 @@ hub_end(Hub *hub)
 	free(hub);
 }
 
+/* Under the mutex, which it lets go of meanwhile.  False at the deadline, or after a hang-up. */
 static bool
-is_over(const Stream *stream)
+await_bell(Stream *stream, int64_t deadline_ms)
 {
-	return stream->phase == PHASE_ENDED || stream->hub->relay->stopping || hung_up(stream->socket);
+	struct pollfd wanted[] = {{stream->socket, POLLRDHUP, 0}, {stream->bell, POLLIN, 0}};
+	int64_t left = XS_MIN(deadline_ms - clock_ms(), INT32_MAX);
+
+	if (left <= 0)
+		return false;
+	pthread_mutex_unlock(&stream->hub->mutex);
+	poll(wanted, XS_COUNT(wanted), (int) left);
+	eventfd_read(stream->bell, &(eventfd_t){0});
+	pthread_mutex_lock(&stream->hub->mutex);
+	if (wanted[0].revents)
+		stream->phase = PHASE_ENDED;
+	return stream->phase != PHASE_ENDED;
 }
 
 /* Under the mutex.  Streams leave half of the connections to requests. */
@@ -220,34 +280,30 @@ has_room(const Hub *hub)
 
 	for (const Stream *stream = hub->streams; stream; stream = stream->next)
 		count++;
-	return count < hub->relay->settings.max_connections / 2;
+	return count < hub->settings->max_connections / 2;
 }
 
 static bool
 await_upstream(Stream *stream, Failure *failure)
 {
+	static const Failure full = {XMLSYNC_LIMIT, "", "the relay has too many streams: poll"};
 	Hub *hub = stream->hub;
-	int64_t deadline = clock_ms() + 2 * hub->relay->settings.patience_ms;
+	int64_t deadline = clock_ms() + 2 * hub->settings->patience_ms;
 
-	relay_lock(hub->relay);
-	if (has_room(hub))
-		stream->failure = UPSTREAM_LATE;
-	else
-	{
-		stream->failure = (Failure){XMLSYNC_LIMIT, "", "the relay has too many streams: poll"};
-		stream->phase = PHASE_ENDED;
-	}
+	stream->failure = UPSTREAM_LATE;
+	pthread_mutex_lock(&hub->mutex);
+	if (hub->stopped || stream->bell < 0 || !has_room(hub))
+		end_stream(stream, hub->stopped ? &stopping : &full);
 	stream->next = hub->streams;
 	hub->streams = stream;
-	hub->changed = true;
-	pthread_cond_broadcast(&hub->relay->changed);
-	while (stream->phase == PHASE_WAITING && !is_over(stream) && clock_ms() < deadline)
-		relay_wait(hub->relay);
+	call_hub(hub);
+	while (stream->phase == PHASE_WAITING && await_bell(stream, deadline))
+		continue;
 
 	bool listening = stream->phase == PHASE_LISTENING;
 
 	*failure = stream->failure;
-	relay_unlock(hub->relay);
+	pthread_mutex_unlock(&hub->mutex);
 	return listening;
 }
 
@@ -261,6 +317,7 @@ stream_open(Hub *hub, const char *channel, const char *via, int socket, Failure 
 		return NULL;
 	stream->hub = hub;
 	stream->socket = socket;
+	stream->bell = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
 	xs_copy(stream->channel, xs_cstring(channel));
 	xs_copy(stream->via, xs_cstring(via));
 	if (await_upstream(stream, failure))
@@ -273,7 +330,7 @@ stream_open(Hub *hub, const char *channel, const char *via, int socket, Failure 
 const char *
 stream_next(Stream *stream)
 {
-	Relay *relay = stream->hub->relay;
+	Hub *hub = stream->hub;
 	int64_t deadline = clock_ms() + HTTP_HEARTBEAT_MS;
 	const char *text = NULL;
 
@@ -282,13 +339,13 @@ stream_next(Stream *stream)
 		stream->greeted = true;
 		return HTTP_EVENT_READY "\ndata: {}\n\n";
 	}
-	relay_lock(relay);
-	while (!stream->woken && !is_over(stream) && clock_ms() < deadline)
-		relay_wait(relay);
-	if (!is_over(stream))
+	pthread_mutex_lock(&hub->mutex);
+	while (stream->phase != PHASE_ENDED && !stream->woken && await_bell(stream, deadline))
+		continue;
+	if (stream->phase != PHASE_ENDED)
 		text = stream->woken ? HTTP_EVENT_WAKE_UP "\ndata: {}\n\n" : ":\n\n";
 	stream->woken = false;
-	pthread_mutex_unlock(&relay->mutex);
+	pthread_mutex_unlock(&hub->mutex);
 	return text;
 }
 
@@ -298,11 +355,13 @@ stream_close(Stream *stream)
 	Hub *hub = stream->hub;
 	Stream **link = &hub->streams;
 
-	relay_lock(hub->relay);
+	pthread_mutex_lock(&hub->mutex);
 	while (*link != stream)
 		link = &(*link)->next;
 	*link = stream->next;
-	hub->changed = true;
-	relay_unlock(hub->relay);
+	call_hub(hub);
+	pthread_mutex_unlock(&hub->mutex);
+	if (stream->bell >= 0)
+		close(stream->bell);
 	free(stream);
 }

@@ -13,8 +13,11 @@
 typedef struct Hub Hub;
 typedef struct Stream Stream;
 
-/* NULL if it cannot.  It runs until the relay is stopping, and is then ended. */
-extern Hub *hub_start(Relay *relay);
+/* NULL if it cannot. */
+extern Hub *hub_start(const RelaySettings *settings);
+
+/* The first ends all streams and refuses new ones.  The second needs them closed, and frees it. */
+extern void hub_stop(Hub *hub);
 extern void hub_end(Hub *hub);
 
 /* Whether it has the form of a channel that register_client() gives. */

@@ -166,7 +166,7 @@ start(void *arg)
 	read_credentials(server, settings);
 	claim_cache(run, settings->cache);
 	open_socket(run, settings->listen);
-	if ((server->hub = hub_start(&server->relay)) == NULL)
+	if ((server->hub = hub_start(settings)) == NULL)
 		fail(XMLSYNC_ERROR, "could not start a thread");
 	if ((run->daemon = server_start(server, run->socket)) == NULL)
 		fail(XMLSYNC_ERROR, "could not start serving%s",
@@ -213,6 +213,7 @@ serve_until_signal(Run *run, const sigset_t *signals)
 	/* A second signal ends the process, which the cache also survives. */
 	pthread_sigmask(SIG_UNBLOCK, signals, NULL);
 	relay->stopping = true;
+	hub_stop(run->server.hub);
 	while (relay_patrol(relay) > 0)
 		nanosleep(&pause, NULL);
 	MHD_stop_daemon(run->daemon);
@@ -244,7 +245,6 @@ relay_run(const RelaySettings *settings, char **message)
 		serve_until_signal(&run, &signals);
 	else
 		*message = strdup(run.host.failure.message);
-	run.server.relay.stopping = true;
 	if (run.server.hub)
 		hub_end(run.server.hub);
 	relay_dismiss_workers(&run.server.relay);

@@ -29,7 +29,7 @@ relay_unlock(Relay *relay)
 	pthread_mutex_unlock(&relay->mutex);
 }
 
-void
+static void
 relay_wait(Relay *relay)
 {
 	struct timespec until;
@@ -40,7 +40,7 @@ relay_wait(Relay *relay)
 	pthread_cond_clockwait(&relay->changed, &relay->mutex, CLOCK_MONOTONIC, &until);
 }
 
-bool
+static bool
 hung_up(int socket)
 {
 	return poll(&(struct pollfd){socket, POLLRDHUP, 0}, 1, 0) > 0;

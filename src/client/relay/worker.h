@@ -103,17 +103,12 @@ extern void relay_lock(Relay *relay);
 /* Also wakes those that wait for a change. */
 extern void relay_unlock(Relay *relay);
 
-/* Under the mutex: waits for a change, a short while at most. */
-extern void relay_wait(Relay *relay);
-
 /* Gives the job's outcome.  Whatever the job took is given back. */
 extern Failure relay_do(Relay *relay, const Job *job);
 
 /* Cancels the jobs that nobody waits for, or all if the relay stops.  Returns how many run. */
 extern int relay_patrol(Relay *relay);
 extern void relay_dismiss_workers(Relay *relay);
-
-extern bool hung_up(int socket);
 
 /* Waits until ready(), which runs under the mutex, returns true.  False at the deadline. */
 extern bool worker_await(Worker *worker, bool (*ready)(Worker *worker, void *arg), void *arg,
