@@ -204,9 +204,10 @@ exchange(void *arg)
 	if (call->transfer->result != CURLE_OK)
 		lost(http, call->transfer);
 
-	/* A relay has tried again by itself, except to commit. */
-	http->transport.turned_away =
-		transfer_status(call->transfer) == 503 && call->operation != OP_COMMIT;
+	long code = transfer_status(call->transfer);
+
+	/* A relay has tried again by itself, except to commit, and each hop would multiply that. */
+	http->transport.turned_away = (code == 503 || code == 409) && call->operation != OP_COMMIT;
 	*(json_t **) ((void **) arg)[1] = read_reply(http, call->transfer);
 }
 

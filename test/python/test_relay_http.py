@@ -308,6 +308,12 @@ class Transport(RelayTest):
         self.assertIn("status 307", self.through(f"{url}/below/", "get", self.doc, cache="new", status=ERROR).stderr)
         self.assertEqual((asked, paths), (["/below/v1/query"], []))
 
+    def test_what_is_worth_retrying_is_retried_by_one_hop_only(self):
+        """Such is the answer of a standby that is behind."""
+        url, asked = self.impostor(409, b'{"error": {"status": 1, "message": "behind", "sqlstate": "40001"}}')
+        self.assertEqual(self.relay(upstream=url).attempt("history", document=self.doc).code, 409)
+        self.assertEqual(asked.count("/v1/history"), 1)
+
     def test_a_reply_that_is_cut_at_any_byte_is_a_lost_connection(self):
         relay = self.relay()
         device = self.device(relay.url)
