@@ -256,7 +256,7 @@ class WithoutUpstream(RelayTest):
         self.through(url, "fetch", self.doc, DB_SEATS, AI_SEATS, cache="third")
         self.assertEqual(self.through(url, "--offline", "query", "--values", self.doc, AI_SEATS, cache="third").stdout,
                          "30\n")
-        self.assertIn("cannot answer that", self.through(url, "get", "another", status=OFFLINE).stderr)
+        self.assertEqual(self.through(url, "get", "another", status=OFFLINE).stderr.count("cannot answer that"), 1)
         self.proxy.up = True
         done = self.through(url, "query", "--values", self.doc, DB_SEATS, cache="fourth")
         self.assertEqual((done.stdout, done.stderr), ("11\n", ""))

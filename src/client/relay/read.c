@@ -9,6 +9,7 @@
 #include "client/relay/serve.h"
 
 #define QUERY_CANCELED "57014"
+#define NOT_HELD "the relay cannot answer that from its cache"
 
 typedef struct Reading
 {
@@ -204,8 +205,10 @@ serve_read(Worker *worker, const Ask *ask)
 	turn_release(worker);
 	if (failure.status == XMLSYNC_OK)
 		return reading.reply;
+	if (failure.status == XMLSYNC_OFFLINE && strstr(failure.message, NOT_HELD))
+		xs_rethrow(&failure);
 	if (failure.status == XMLSYNC_OFFLINE)
-		fail_because(&failure, "the relay cannot answer that from its cache");
+		fail_because(&failure, NOT_HELD);
 
 	/* What the server has dropped or now refuses must not be served once the server is gone. */
 	bool withdrawn = failure.status == XMLSYNC_NOT_FOUND || failure.status == XMLSYNC_DENIED;
