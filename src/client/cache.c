@@ -14,6 +14,7 @@
 #include <sqlite3.h>
 #include <stdlib.h>
 #include <sys/file.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #define APPLICATION_ID 0x786D6C73		/* "xmls" */
@@ -184,6 +185,7 @@ void
 cache_open(const char *path, const struct CopyObserver *observer, Cache **result)
 {
 	Cache *cache = *result = calloc(1, sizeof(Cache));
+	struct stat file;
 
 	if (cache)
 		*cache =
@@ -192,11 +194,17 @@ cache_open(const char *path, const struct CopyObserver *observer, Cache **result
 		fail(XMLSYNC_LIMIT, "out of memory");
 	if (strcmp(path, ":memory:") != 0)
 		path = open_files(cache, path);
-	cache_lock(cache);
+
+	/* Only one may make the file.  A relay opens it for new threads, even during a long merge. */
+	bool made = observer && stat(path, &file) == 0 && file.st_size > 0;
+
+	if (!made)
+		cache_lock(cache);
 	check(cache, sqlite3_open_v2(path, &cache->database, SQLITE_OPEN_READWRITE, NULL));
 	sqlite3_busy_timeout(cache->database, BUSY_TIMEOUT_MS);
 	prepare_file(cache);
-	cache_unlock(cache);
+	if (!made)
+		cache_unlock(cache);
 }
 
 void

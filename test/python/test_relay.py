@@ -1,10 +1,12 @@
 """What crosses each link, and what a relay does without its upstream."""
 import concurrent.futures
 import contextlib
+import fcntl
 import json
 import pathlib
 import re
 import signal
+import sqlite3
 import threading
 import time
 
@@ -174,6 +176,28 @@ class Forwarding(RelayTest):
             with concurrent.futures.ThreadPoolExecutor(12) as pool:
                 diffs = set(pool.map(lambda _: self.ask(relay, xpath, cached).diff, range(12)))
             self.assertEqual((len(diffs), sent.count(b"xmlsync.query")), (1, 1))
+
+    def test_answers_from_the_cache_do_not_wait_for_another_document_s_merge(self):
+        relay, other = self.relay("--timeout", 60), f"{self.doc}.other"
+        self.db.call("put_document", other, "<a/>")
+        self.ask(relay, "/store/a")
+        threads = pathlib.Path(f"/proc/{relay.process.pid}/task")
+
+        def locked():
+            with open(f"{relay.cache}-lock") as lock, contextlib.suppress(BlockingIOError):
+                return fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return True
+
+        # A fetch that waits for SQLite's lock keeps the file's, as a long merge does.
+        with concurrent.futures.ThreadPoolExecutor(9) as pool, \
+                contextlib.closing(sqlite3.connect(relay.cache, timeout=60)) as file:
+            file.execute("BEGIN IMMEDIATE")
+            fetch = pool.submit(relay.call, "query", document=other, xpath="/")
+            wait_until(locked, "it has the lock")
+            ages = set(pool.map(lambda _: self.ask(relay, "/store/a").age_ms, range(80), timeout=30))
+            self.assertEqual((ages, fetch.done()), ({None}, False))
+            wait_until(lambda: len(list(threads.iterdir())) < 10, "the probes have ended", 20)
+        fetch.result()
 
     def test_max_age_saves_asking_for_queries_but_not_for_fresh_ones(self):
         relay = self.relay("--max-age", 3600)

@@ -47,23 +47,47 @@ report(Probe *probe, const Tidings *tidings)
 	probe->reported = true;
 }
 
+/* A merge may keep the file's lock for seconds, and probes must not pile up behind it. */
+static void
+save_confirmation(Worker *worker)
+{
+	Desk *desk = worker->desk;
+
+	worker_access(worker, ACCESS_WRITE);
+	relay_lock(worker->relay);
+
+	int64_t ts = desk->confirmed_ts;
+	int64_t time = desk->confirmed_us;
+
+	desk->saver = NULL;
+	pthread_mutex_unlock(&worker->relay->mutex);
+	past_confirm(worker->client.cache, desk->document, ts, time);
+}
+
 static void
 run_probe(Worker *worker, void *arg)
 {
 	Probe *probe = arg;
+	Desk *desk = probe->desk;
 	Tidings tidings = {0};
 
-	worker_sit(worker, probe->desk->document);
+	worker_sit(worker, desk->document);
 	tidings.failure = worker_try(worker, ask_for_ts, &tidings);
 	line_release(worker);
 	relay_lock(probe->relay);
 	report(probe, &tidings);
+	if (tidings.ts)
+	{
+		desk->confirmed_ts = tidings.ts;
+		desk->confirmed_us = worker->client.now - tidings.age_ms * 1000;
+		desk->saver = desk->saver ? desk->saver : probe;
+	}
+
+	bool saves = desk->saver == probe;
+
 	relay_unlock(probe->relay);
-	if (tidings.ts == 0)
-		return;
-	worker_access(worker, ACCESS_WRITE);
-	past_confirm(worker->client.cache, worker->desk->document, tidings.ts,
-				 worker->client.now - tidings.age_ms * 1000);
+	if (saves)
+		save_confirmation(worker);
 }
 
 static void *
@@ -77,6 +101,8 @@ probe_thread(void *arg)
 	relay_lock(relay);
 	if (!probe->reported)
 		report(probe, &tidings);
+	if (probe->desk->saver == probe)
+		probe->desk->saver = NULL;
 	desk_leave(relay, probe->desk);
 	free(probe);
 	relay->jobs--;

@@ -44,6 +44,11 @@ typedef struct Desk
 	int64_t probed; /* the moment at which the last finished probe began */
 	Tidings tidings;
 
+	/* The last version that a probe found, and when.  One probe at a time waits to save that. */
+	int64_t confirmed_ts;
+	int64_t confirmed_us;
+	struct Probe *saver;
+
 	/* These belong to whoever has the turn. */
 	int64_t refreshed; /* a moment at which the copy's version was the server's newest */
 	char *passed;	   /* the last request that was passed on while others waited, or NULL */
