@@ -325,7 +325,7 @@ parse_fragment(XsBytes fragment, XsArena *arena)
 }
 
 void
-xs_fragment_entering(XsBytes fragment, XsKeys *entries, XsKeys *query)
+xs_fragment_entering(XsBytes fragment, XsKeys *entries, XsKeys *query, XsKeys *whole)
 {
 	XsArena arena = {0};
 	const XsContent *diff = parse_fragment(fragment, &arena);
@@ -335,7 +335,9 @@ xs_fragment_entering(XsBytes fragment, XsKeys *entries, XsKeys *query)
 		if (is_element(node, "answer"))
 		{
 			XsKeys keys = read_paths(node, "in");
-			XsKeys *list = xs_is(attribute(node, "of"), "q") ? query : entries;
+			XsKeys *list = xs_is(attribute(node, "of"), "q")		 ? query
+						   : xs_is(attribute(node, "reset"), "true") ? whole
+																	 : entries;
 
 			xs_poll();
 			for (size_t i = 0; i < keys.count; i++)

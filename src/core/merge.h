@@ -46,8 +46,11 @@ typedef struct XsCopy
  */
 extern void xs_merge(XsCopy *copy, const XsListed *listed, XsBytes fragment, XsBuf *added);
 
-/* Adds, in no order, the nodes that enter the answers of the listed entries and of the query. */
-extern void xs_fragment_entering(XsBytes fragment, XsKeys *entries, XsKeys *query);
+/*
+ * Adds, in no order, the nodes that enter the answers of the listed entries and of the query. Those
+ * of entries that are reset, which the fragment has whole, are listed apart.
+ */
+extern void xs_fragment_entering(XsBytes fragment, XsKeys *entries, XsKeys *query, XsKeys *whole);
 
 /* Deletes the nodes that none of these entries needs.  This is how an entry is evicted. */
 extern void xs_sweep(XsCopy *copy, const XsListed *listed);

@@ -131,6 +131,12 @@ class Forwarding(RelayTest):
         refusal = relay.call("commit", document=self.doc, reads=reads)
         self.assertEqual([check.diff, refusal.diff], [self.db.row("status_check", self.doc, reads).diff] * 2)
 
+    def test_an_expired_entry_is_not_filled_in_again_at_each_hop(self):
+        relay = self.chain(2)[1]
+        self.ask(relay, "/store/a")
+        reply = self.ask(relay, "/store/*", entries(self.ts + 1, "/store/a"))
+        self.assertEqual(parts_in(reply.diff.encode()), dict.fromkeys(PARTS, 1))
+
     def test_a_commit_refreshes_the_relays_in_its_one_round_trip(self):
         top, low = self.chain(2)
         self.ask(low, "/store/b")

@@ -52,22 +52,18 @@ arguments_with_offers(Combination *combination)
 	return arguments;
 }
 
-/* The nodes that the client has in its answers both before and after, as far as the copy knows. */
-static XsKeys
-kept_by_client(const Survey *survey, const XsKeys *entering)
+/* Adds the nodes in the client's answers both before and after, as far as the copy knows. */
+static void
+add_kept(const Survey *survey, const XsKeys *entering, XsKeys *kept)
 {
-	XsKeys kept = {0};
-
 	for (size_t i = 0; i < survey->ask->entries.count; i++)
 		for (size_t j = 0; survey->entries[i].now && j < survey->entries[i].now->nodes.count; j++)
 		{
 			XsBytes key = survey->entries[i].now->nodes.items[j].key;
 
 			if (!xs_keys_cover(entering, key))
-				xs_keys_add(&kept, key);
+				xs_keys_add(kept, key);
 		}
-	xs_keys_order(&kept, true);
-	return kept;
 }
 
 /* The upstream has left out what the offered entries have of the nodes that enter an answer. */
@@ -78,9 +74,10 @@ fill_in(const Combination *combination, XsBytes fragment)
 	XsKeys wanted = {0};
 	XsKeys offered = {0};
 	XsKeys owed = {0};
+	XsKeys holes = {0}; /* what the client has, or gets anyway */
 	XsBuf out = {0};
 
-	xs_fragment_entering(fragment, &entering, &wanted);
+	xs_fragment_entering(fragment, &entering, &wanted, &holes);
 	xs_keys_order(&entering, true);
 	xs_keys_visit(&entering, XS_EMPTY, xs_keys_add, &wanted);
 	xs_keys_order(&wanted, true);
@@ -93,10 +90,9 @@ fill_in(const Combination *combination, XsBytes fragment)
 			xs_keys_add(&owed, wanted.items[i]);
 		else
 			xs_keys_visit(&offered, wanted.items[i], xs_keys_add, &owed);
-
-	XsKeys kept = kept_by_client(combination->survey, &entering);
-
-	xs_fragment_fill(&out, fragment, combination->survey->copy->view, &owed, &kept);
+	add_kept(combination->survey, &entering, &holes);
+	xs_keys_order(&holes, true);
+	xs_fragment_fill(&out, fragment, combination->survey->copy->view, &owed, &holes);
 	return xs_buf_bytes(&out);
 }
 
