@@ -10,6 +10,7 @@
 
 #include "core/patch.h"
 #include "core/put.h"
+#include "core/utf8.h"
 
 typedef struct Writer
 {
@@ -339,6 +340,12 @@ write_answer(Writer *writer, XsHeld *entry, const XsHeld *twin)
 		write_label(out, " like=\"", twin);
 	else if (now->type != XS_NODE_SET)
 	{
+		/* Only a literal or a variable can bring one in. */
+		int forbidden = xs_forbidden_character(xs_buf_bytes(&now->text));
+
+		if (forbidden >= 0)
+			xs_fail(XS_UNSUPPORTED, "an answer has the character U+%04X, which XML does not allow",
+					forbidden);
 		xs_buf_text(out, types[now->type]);
 		xs_escape_text(out, xs_buf_bytes(&now->text));
 		xs_buf_text(out, "</answer>");

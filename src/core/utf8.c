@@ -28,6 +28,21 @@ xs_utf8_length(XsBytes text)
 	return count;
 }
 
+int
+xs_forbidden_character(XsBytes text)
+{
+	for (size_t i = 0; i < text.len; i++)
+	{
+		if (text.data[i] < ' ' && !xs_is_space(text.data[i]))
+			return text.data[i];
+		if (xs_starts_with(xs_tail(text, i), XS_LITERAL("\xEF\xBF\xBE")))
+			return 0xFFFE;
+		if (xs_starts_with(xs_tail(text, i), XS_LITERAL("\xEF\xBF\xBF")))
+			return 0xFFFF;
+	}
+	return -1;
+}
+
 static bool
 wide_name_character(XsBytes character, bool first)
 {

@@ -21,6 +21,9 @@ xs_utf8_first(XsBytes text)
 /* The number of characters. */
 extern size_t xs_utf8_length(XsBytes text);
 
+/* The code of the first character that XML does not allow, or -1. */
+extern int xs_forbidden_character(XsBytes text);
+
 /* The length in bytes of the name without a colon that the text starts with. */
 extern size_t xs_ncname_length(XsBytes text);
 

@@ -75,4 +75,10 @@ SELECT edit('d', '<add xmlns="urn:d" xmlns:p="urn:p" sel="//p:b"><c p:x="1"/></a
 SELECT is(xpath('count(//d:c[@p:x])', diff, '{{d,urn:d},{p,urn:p}}')::text, '{1}', 'names in a put are right')
 FROM status_check('d', entries(:first, '/*'));
 
+SELECT alike(outcome(format($$SELECT query('d', 'concat("a", $v)', variables => %L)$$, json_build_object('v', chr(code)))),
+	format('0A000: %%U+%s%%', lpad(upper(to_hex(code)), 4, '0')), 'no fragment has character ' || code)
+FROM unnest('{1, 11, 31, 65534, 65535}'::int[]) code;
+SELECT is((xpath('string(//answer)', diff))[1]::text, 'false', 'such a character can still be compared with')
+FROM query('d', E'/* = "\x01"');
+
 SELECT * FROM finish();
