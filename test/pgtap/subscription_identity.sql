@@ -19,6 +19,8 @@ SELECT is(subscribe('c', a), subscribe('c', b), 'the same: ' || b) FROM (VALUES
 	('SELECT id FROM job WHERE crew = 7 OR id > 1', 'SELECT id FROM job WHERE id > 1 OR crew = 7'),
 	('SELECT id FROM job WHERE crew = 7 AND (id > 1 AND id < 5)', 'SELECT id FROM job WHERE id < 5 AND crew = 7 AND id > 1'),
 	('SELECT j.id FROM job j JOIN crew c ON c.id = j.crew', 'SELECT x.id FROM job x JOIN crew y ON x.crew = y.id'),
+	('SELECT id FROM job WHERE id > 1 AND crew IN (SELECT id FROM crew WHERE id > 1 AND id < 9)',
+		'SELECT id FROM job WHERE crew IN (SELECT id FROM crew WHERE id < 9 AND id > 1) AND id > 1'),
 	('SELECT id FROM job j WHERE EXISTS (SELECT FROM crew c WHERE c.id = j.crew AND c.id > 1)',
 		'SELECT id FROM job c WHERE EXISTS (SELECT FROM crew j WHERE j.id > 1 AND j.id = c.crew)')
 ) v(a, b);
@@ -34,6 +36,10 @@ SELECT isnt(subscribe('c', a), subscribe('c', b), 'not the same: ' || b) FROM (V
 	('SELECT id FROM job WHERE crew = 7 AND id = 1', 'SELECT id FROM job WHERE crew = 1 AND id = 7'),
 	('SELECT id FROM job WHERE crew = 7 AND id = 1', 'SELECT id FROM job WHERE crew = 7 OR id = 1'),
 	('SELECT id FROM job WHERE crew - id = 1', 'SELECT id FROM job WHERE id - crew = 1'),
+	('SELECT id FROM job WHERE id IN (SELECT id FROM crew)', 'SELECT id FROM job WHERE crew IN (SELECT id FROM crew)'),
+	('SELECT id FROM job WHERE id > ALL (SELECT id FROM crew)', 'SELECT id FROM job WHERE crew > ALL (SELECT id FROM crew)'),
+	('SELECT id FROM job WHERE (id, crew) IN (SELECT id, 1 FROM crew)', 'SELECT id FROM job WHERE (crew, id) IN (SELECT id, 1 FROM crew)'),
+	('SELECT id FROM job WHERE (id, crew) = (SELECT 1, 7)', 'SELECT id FROM job WHERE (crew, id) = (SELECT 1, 7)'),
 	('SELECT id, crew FROM job', 'SELECT crew, id FROM job'),
 	('SELECT 1.0 AS n FROM job', 'SELECT 1.00 AS n FROM job'),
 	('SELECT id FROM job ORDER BY id', 'SELECT id FROM job ORDER BY id DESC'),

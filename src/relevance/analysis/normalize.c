@@ -261,10 +261,11 @@ sorted(const List *nodes)
 	return result;
 }
 
+/* The deparser writes only the left operands of a subquery's test, and pairs them by position. */
 static Node *
 order_operands(Node *node, void *arg)
 {
-	if (node == NULL || IsA(node, Query))
+	if (node == NULL || IsA(node, SubLink))
 		return node;
 	node = expression_tree_mutator(node, order_operands, arg);
 	if (is_andclause(node) || is_orclause(node))
