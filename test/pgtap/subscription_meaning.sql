@@ -15,6 +15,10 @@ SELECT is((SELECT added FROM pull(subscribe('c', query))), expected::jsonb, quer
 	('SELECT DISTINCT ON (r.k) x AS k FROM r ORDER BY r.k, r.x', '[[9], [2]]')
 ) t(query, expected);
 
+SELECT is((SELECT added FROM pull(subscribe('c', query))), expected::jsonb, query) FROM (VALUES
+	($$SELECT x FROM r WHERE words IS NFC NORMALIZED AND U&'\00E9' IS NOT NFD NORMALIZED AND k = 0$$, '[[9]]')
+) t(query, expected);
+
 SELECT is((SELECT added FROM pull(subscribe('c', query, context => '[{"kind": "plane", "value": [0, 0], "max": 3}]'))),
 	'[[1]]', 'under a context: ' || query)
 FROM unnest(ARRAY[

@@ -13,6 +13,7 @@
 #include "parser/analyze.h"
 #include "parser/parser.h"
 #include "utils/acl.h"
+#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/ruleutils.h"
 
@@ -192,6 +193,14 @@ lift_operand(Node *operand, Lifting *lifting)
 	return (Node *) param;
 }
 
+/* The deparser takes the form in "x IS NFC NORMALIZED" for a constant without looking. */
+static bool
+is_test_call(const FuncExpr *call)
+{
+	return call->funcresulttype == BOOLOID && !call->funcvariadic &&
+		   call->funcid != F_IS_NORMALIZED;
+}
+
 /* Only the operands of a test are lifted: data->>'k' must stay as it is to match an index. */
 static Node *
 lift_constants(Node *node, void *arg)
@@ -202,7 +211,7 @@ lift_constants(Node *node, void *arg)
 		return node;
 	if ((IsA(node, OpExpr) || IsA(node, DistinctExpr)) && exprType(node) == BOOLOID)
 		operands = &((OpExpr *) node)->args;
-	else if (IsA(node, FuncExpr) && exprType(node) == BOOLOID && !((FuncExpr *) node)->funcvariadic)
+	else if (IsA(node, FuncExpr) && is_test_call((FuncExpr *) node))
 		operands = &((FuncExpr *) node)->args;
 	else if (IsA(node, ScalarArrayOpExpr))
 		operands = &((ScalarArrayOpExpr *) node)->args;
