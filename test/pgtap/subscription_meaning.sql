@@ -16,7 +16,10 @@ SELECT is((SELECT added FROM pull(subscribe('c', query))), expected::jsonb, quer
 ) t(query, expected);
 
 SELECT is((SELECT added FROM pull(subscribe('c', query))), expected::jsonb, query) FROM (VALUES
-	($$SELECT x FROM r WHERE words IS NFC NORMALIZED AND U&'\00E9' IS NOT NFD NORMALIZED AND k = 0$$, '[[9]]')
+	($$SELECT x FROM r WHERE words IS NFC NORMALIZED AND U&'\00E9' IS NOT NFD NORMALIZED AND k = 0$$, '[[9]]'),
+	('SELECT (SELECT max(x) FROM r s WHERE s.k = r.k AND x > 2) + 1 FROM r '
+		'GROUP BY (SELECT max(x) FROM r s WHERE s.k = r.k AND x > 2) ORDER BY 1', '[[10], [11]]'),
+	('SELECT to_jsonb(j) FROM (SELECT a.x, b.x AS y FROM r a JOIN r b USING (k) WHERE k = 0) j', '[[{"x": 9, "y": 9}]]')
 ) t(query, expected);
 
 SELECT is((SELECT added FROM pull(subscribe('c', query, context => '[{"kind": "plane", "value": [0, 0], "max": 3}]'))),
@@ -30,6 +33,22 @@ SELECT is((SELECT added FROM pull(subscribe('c', 'SELECT (SELECT count(*) FROM r
 	context => '[{"kind": "plane", "value": [0, 0], "max": 3}]'))), '[[1]]', 'under a context: a subquery in GROUP BY');
 
 SELECT throws_ok($$SELECT subscribe('c', 'SELECT concat(x::regclass) FROM r')$$, '0A000', NULL, 'a name that is turned into text');
+
+SELECT throws_like(format($$SELECT subscribe('c', %L)$$, query), '%whole row%', query) FROM unnest(ARRAY[
+	'SELECT to_jsonb(j) FROM (SELECT a.x, b.x FROM r a JOIN r b USING (k)) j',
+	'SELECT (SELECT to_jsonb(j)) FROM (r a JOIN r b USING (k)) j',
+	'SELECT to_jsonb(j) FROM r a FULL JOIN r b USING (k), (SELECT k FROM r) j']) query;
+
+-- Without its own operator, a value of this type would be compared as a number.
+CREATE DOMAIN rank AS int;
+CREATE FUNCTION outranks(a rank, b rank) RETURNS boolean IMMUTABLE RETURN a::int < b::int;
+CREATE FUNCTION order_ranks(a rank, b rank) RETURNS int IMMUTABLE RETURN btint4cmp(b, a);
+CREATE OPERATOR > (LEFTARG = rank, RIGHTARG = rank, FUNCTION = outranks);
+CREATE OPERATOR CLASS ranks FOR TYPE rank USING btree AS OPERATOR 5 >, FUNCTION 1 order_ranks(rank, rank);
+SELECT is((SELECT added FROM pull(subscribe('c', 'SELECT x FROM r WHERE (k::rank, x::rank) > (1::rank, 5::rank)'))),
+	'[[2], [9]]', 'a comparison of rows with operators of one schema');
+SELECT throws_ok(format($$SELECT subscribe('c', 'SELECT x FROM r WHERE %s')$$, test), '0A000', NULL, 'but not of two: ' || test)
+FROM unnest(ARRAY['(k, x::rank) > (1, 5::rank)', '(k::rank, x) > (1::rank, 5)']) test;
 
 SELECT subscribe('c', $$SELECT x FROM r WHERE to_tsvector('mine', words) @@ 'cat'$$) AS searching \gset
 SELECT is(added, '[]', 'a text search finds no stem') FROM pull(:searching);

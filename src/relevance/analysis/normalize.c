@@ -12,6 +12,8 @@
 #include "optimizer/optimizer.h"
 #include "parser/analyze.h"
 #include "parser/parser.h"
+#include "parser/parsetree.h"
+#include "rewrite/rewriteManip.h"
 #include "utils/acl.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
@@ -20,6 +22,7 @@
 #include "relevance/analysis/normalize.h"
 #include "relevance/analysis/tree.h"
 #include "relevance/catalog.h"
+#include "relevance/compat.h"
 #include "relevance/log/secret.h"
 
 #define MAX_QUERY_MB 1
@@ -235,7 +238,24 @@ lift_condition(void *lifting, Node **condition)
 }
 
 static void
-rename_and_lift(void *lifting, Query *level, int depth)
+lift_level(void *lifting, Query *level, int depth)
+{
+	tree_each_condition((Node *) level->jointree, lift_condition, lifting);
+}
+
+/* Such a subquery may be repeated, and with other parameters the parser would not know it again. */
+static void
+find_grouping_subquery(void *found, Query *level, int depth)
+{
+	List *groups = get_sortgrouplist_exprs(level->groupClause, level->targetList);
+
+	for (int i = 0; i < list_length(level->rtable); i++)
+		groups = list_concat(groups, entry_groups(list_nth(level->rtable, i)));
+	*(bool *) found |= checkExprHasSubLink((Node *) groups);
+}
+
+static void
+rename_entries(void *arg, Query *level, int depth)
 {
 	for (int i = 0; i < list_length(level->rtable); i++)
 	{
@@ -247,7 +267,6 @@ rename_and_lift(void *lifting, Query *level, int depth)
 		entry->alias = makeAlias(name, entry->alias ? entry->alias->colnames : NIL);
 		entry->eref->aliasname = name;
 	}
-	tree_each_condition((Node *) level->jointree, lift_condition, lifting);
 }
 
 static int
@@ -340,6 +359,26 @@ relation_names(RawStmt *statement)
 	return names;
 }
 
+static void
+refuse_unnamed_operator(void)
+{
+	ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			errmsg("query uses an operator outside pg_catalog without naming it"),
+			errhint("Write the comparisons out, in place of USING, NULLIF, IS DISTINCT FROM, "
+					"CASE x WHEN or a comparison of rows."));
+}
+
+static List *
+own_operators(const List *operators)
+{
+	List *own = NIL;
+
+	for (int i = 0; i < list_length(operators); i++)
+		if (list_nth_oid(operators, i) >= FirstNormalObjectId)
+			own = lappend_oid(own, list_nth_oid(operators, i));
+	return own;
+}
+
 static bool
 list_own_operators(Node *node, void *operators)
 {
@@ -347,27 +386,61 @@ list_own_operators(Node *node, void *operators)
 		return false;
 	if (IsA(node, Query))
 		return query_tree_walker((Query *) node, list_own_operators, operators, 0);
-	if ((IsA(node, OpExpr) || IsA(node, DistinctExpr) || IsA(node, NullIfExpr)) &&
-		((OpExpr *) node)->opno >= FirstNormalObjectId)
-		*(List **) operators = lappend_oid(*(List **) operators, ((OpExpr *) node)->opno);
+
+	List *used = IsA(node, OpExpr) || IsA(node, DistinctExpr) || IsA(node, NullIfExpr)
+					 ? list_make1_oid(((OpExpr *) node)->opno)
+				 : IsA(node, RowCompareExpr) ? ((RowCompareExpr *) node)->opnos
+											 : NIL;
+	List *own = own_operators(used);
+
+	/* A comparison of rows names one operator, and so one schema, for all of its columns. */
+	if (own && list_length(own) < list_length(used))
+		refuse_unnamed_operator();
+	*(List **) operators = list_concat(*(List **) operators, own);
 	return expression_tree_walker(node, list_own_operators, operators);
 }
 
-/* Some syntax names no operator, and so finds another one under the fixed search_path. */
+/* The names of the fields, for each subquery, join or function whose whole row is used. */
+static void
+list_field_names(void *names, Query *level, int depth)
+{
+	List *columns = pull_vars_of_level((Node *) level, 0);
+
+	for (int i = 0; i < list_length(columns); i++)
+	{
+		const Var *column = list_nth(columns, i);
+
+		if (column->varattno == 0 && column->vartype == RECORDOID)
+			*(List **) names =
+				lappend(*(List **) names, rt_fetch(column->varno, level->rtable)->eref->colnames);
+	}
+}
+
+/*
+ * Some syntax names no operator, and so finds another one under the fixed search_path.  And the
+ * deparser renames columns that would be ambiguous, which shows in a whole row.
+ */
 static void
 check_round_trip(Query *query, const char *text)
 {
-	List *before = NIL;
-	List *after = NIL;
+	List *operators[2] = {NIL, NIL};
+	List *fields[2] = {NIL, NIL};
 
-	list_own_operators((Node *) query, &before);
-	if (before == NIL)
+	list_own_operators((Node *) query, &operators[0]);
+	tree_each_level((Node *) query, list_field_names, &fields[0]);
+	if (operators[0] == NIL && fields[0] == NIL)
 		return;
-	list_own_operators((Node *) normalize_reparse(text, NIL, &(Signature){0}), &after);
-	if (list_length(after) < list_length(before))
+
+	Node *again = (Node *) normalize_reparse(text, NIL, &(Signature){0});
+
+	list_own_operators(again, &operators[1]);
+	tree_each_level(again, list_field_names, &fields[1]);
+	if (list_length(operators[1]) < list_length(operators[0]))
+		refuse_unnamed_operator();
+	if (list_difference(fields[1], fields[0]) != NIL)
 		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-				errmsg("query uses an operator outside pg_catalog without naming it"),
-				errhint("Write \"=\" in place of USING, NULLIF, IS DISTINCT FROM or CASE x WHEN."));
+				errmsg("query uses a whole row in which the name of a column is ambiguous"),
+				errhint("Give the columns of that subquery or join names of their own."));
 }
 
 /* A column of USING has no qualifier, so a cast to its own type stands in for one. */
@@ -449,10 +522,14 @@ normalize(Query *query, ParamListInfo values)
 {
 	Lifting lifting = {0};
 	Normal normal = {0};
+	bool groups_by_subquery = false;
 
 	for (int i = 0; values && i < values->numParams; i++)
 		lifting.values = lappend(lifting.values, normalize_value(&values->params[i]));
-	tree_each_level((Node *) query, rename_and_lift, &lifting);
+	tree_each_level((Node *) query, rename_entries, NULL);
+	tree_each_level((Node *) query, find_grouping_subquery, &groups_by_subquery);
+	if (!groups_by_subquery)
+		tree_each_level((Node *) query, lift_level, &lifting);
 	normal.shape = normalize_qualified((Query *) renumber((Node *) query, &lifting));
 	for (int i = 0; i < list_length(lifting.numbers); i++)
 		normal.params =
