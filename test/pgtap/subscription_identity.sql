@@ -51,6 +51,19 @@ SELECT isnt(subscribe('c', a), subscribe('c', b), 'not the same: ' || b) FROM (V
 	('SELECT to_jsonb(x) FROM (SELECT id FROM job) x(a)', 'SELECT to_jsonb(x) FROM (SELECT id FROM job) x(b)')
 ) v(a, b);
 
+-- Two tables trade names. A subscription follows its tables, so the same text is now another query.
+CREATE TABLE live (id int);
+CREATE TABLE staged (id int);
+\set conditions 'SELECT id FROM job WHERE id IN (TABLE live) AND id NOT IN (TABLE staged)'
+\set reordered 'SELECT id FROM job WHERE id NOT IN (TABLE staged) AND id IN (TABLE live)'
+SELECT watch('live'), watch('staged'), subscribe('c', :'conditions') AS before \gset
+SELECT is(subscribe('c', :'reordered'), :before::bigint, 'the same, with its tables in another order');
+ALTER TABLE live RENAME TO spare;
+ALTER TABLE staged RENAME TO live;
+ALTER TABLE spare RENAME TO staged;
+SELECT isnt(subscribe('c', query), :before::bigint, 'not the same once they trade names: ' || query)
+FROM unnest(ARRAY[:'conditions', :'reordered']) query;
+
 SELECT isnt(subscribe('c', 'TABLE job'), subscribe('C', 'TABLE job'), 'clients share no subscription');
 SELECT isnt(subscribe('c', 'TABLE job', context => '[]'), subscribe('c', 'TABLE job', context => '[]'),
 	'those with a context never merge');

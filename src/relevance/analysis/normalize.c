@@ -359,6 +359,17 @@ relation_names(RawStmt *statement)
 	return names;
 }
 
+static List *
+relations_named(const char *shape)
+{
+	List *names = relation_names(normalize_raw(shape));
+	List *relations = NIL;
+
+	for (int i = 0; i < list_length(names); i++)
+		relations = lappend_oid(relations, RangeVarGetRelid(list_nth(names, i), NoLock, false));
+	return relations;
+}
+
 static void
 refuse_unnamed_operator(void)
 {
@@ -536,17 +547,22 @@ normalize(Query *query, ParamListInfo values)
 			lappend(normal.params,
 					normalize_text(list_nth(lifting.values, list_nth_int(lifting.numbers, i) - 1)));
 
-	List *names = relation_names(normalize_raw(normal.shape));
-
-	for (int i = 0; i < list_length(names); i++)
-		normal.relations =
-			lappend_oid(normal.relations, RangeVarGetRelid(list_nth(names, i), NoLock, false));
+	normal.relations = relations_named(normal.shape);
 
 	Query *ordered = (Query *) put_values((Node *) query, &lifting);
 
 	tree_each_level((Node *) ordered, order_level, NULL);
 	normal.identity = secret_public_name(xs_cstring(normalize_deparse(ordered)));
 	return normal;
+}
+
+/* With its conditions in another order, it may name the relations in another order too. */
+bool
+normalize_is_twin(const Normal *stored, const Normal *fresh)
+{
+	return equal(stored->relations, strcmp(stored->shape, fresh->shape) == 0
+										? fresh->relations
+										: relations_named(stored->shape));
 }
 
 /* Whoever may create in the schema could otherwise have a view of theirs run as the subscriber. */

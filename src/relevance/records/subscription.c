@@ -227,6 +227,7 @@ static Ids
 find_twins(Store *store, Snapshot snapshot, const Subscription *subscription)
 {
 	TableScan *scan = scan_twins(store, snapshot, subscription);
+	bool xpath = subscription->document.data != NULL;
 	Ids twins = {0};
 
 	for (scan_start(scan); scan_next(scan, ForwardScanDirection);)
@@ -234,8 +235,8 @@ find_twins(Store *store, Snapshot snapshot, const Subscription *subscription)
 		Row row = scan_row_copy(scan);
 		Subscription *twin = from_row(&row);
 
-		if (list_difference_oid(twin->wish.normal.relations, subscription->wish.normal.relations) ==
-			NIL)
+		if ((twin->document.data != NULL) == xpath &&
+			(xpath || normalize_is_twin(&twin->wish.normal, &subscription->wish.normal)))
 			*XS_PUSH(twins) = twin->id;
 	}
 	xs_sort(twins.items, twins.count, sizeof(int64), xs_order_int64);
