@@ -79,6 +79,8 @@ SELECT refused('SELECT ' || call, state, words) FROM (VALUES
 	($$subscribe('c', 'SELECT id FROM t WHERE id = $1')$$, '22023', 'parameters'),
 	($$subscribe('c', 'SELECT id FROM t WHERE id = $1', '{1,2}')$$, '22023', 'parameters'),
 	($$subscribe('c', 'SELECT id FROM t WHERE id = $1', '{one}')$$, '22P02', 'one'),
+	($$subscribe('c', 'SELECT concat($1, id) FROM t', '{one}')$$, '42P18', '$1'),
+	($$subscribe('c', 'SELECT $500000000::int')$$, '54000', 'parameters'),
 	($$subscribe('nobody', 'SELECT id FROM t')$$, '42704', 'nobody'),
 	($$subscribe_xpath('nobody', 'd', '/')$$, '42704', ''),
 	($$subscribe_xpath('c', 'absent', '/')$$, '42704', 'absent'),

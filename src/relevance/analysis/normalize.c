@@ -26,6 +26,7 @@
 #include "relevance/log/secret.h"
 
 #define MAX_QUERY_MB 1
+#define MAX_PARAMETERS 65535
 
 typedef struct Lifting
 {
@@ -69,11 +70,21 @@ normalize_raw(const char *text)
 	return linitial(statements);
 }
 
+/* The parser would make room for all the numbers below it. */
+static bool
+finds_huge_parameter(Node *node, void *arg)
+{
+	return node && ((IsA(node, ParamRef) && ((ParamRef *) node)->number > MAX_PARAMETERS) ||
+					raw_expression_tree_walker(node, finds_huge_parameter, arg));
+}
+
 Query *
 normalize_analyze(RawStmt *statement, const char *text, Signature *signature)
 {
 	ErrorContextCallback context = {error_context_stack, locate_error, unconstify(char *, text)};
 
+	if (finds_huge_parameter(statement->stmt, NULL))
+		xs_fail(XS_LIMIT, "query exceeds the limit of %d parameters", MAX_PARAMETERS);
 	error_context_stack = &context;
 
 	Query *query =
@@ -101,8 +112,13 @@ normalize_params(const Signature *signature, const List *texts, int more)
 		Oid input;
 		Oid argument;
 
+		if (type == UNKNOWNOID)
+			ereport(ERROR, errcode(ERRCODE_INDETERMINATE_DATATYPE),
+					errmsg("could not determine the type of parameter $%d", i + 1),
+					errhint("Cast it, as in $%d::text.", i + 1));
+
 		/* The query skips this number. */
-		if (!OidIsValid(type) || type == UNKNOWNOID)
+		if (!OidIsValid(type))
 			type = TEXTOID;
 		getTypeInputInfo(type, &input, &argument);
 		params->params[i] =
