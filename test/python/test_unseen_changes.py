@@ -1,4 +1,5 @@
 """Results that change in ways which neither the row log nor the end of a DDL statement shows."""
+import concurrent.futures
 import contextlib
 
 from cluster import Cluster
@@ -59,6 +60,27 @@ class Unseen(ServerTest):
         wait_until(lambda: not standby.value("SELECT pg_is_in_recovery()"), "the standby is promoted")
         with self.raises("40001"):
             standby.row("pull", subscription)
+
+    def test_snapshot_from_before_the_transactions_own_pass(self):
+        subscription = self.follow("t", "(a int); INSERT INTO t VALUES (1), (2)", "SELECT a FROM t")
+        cursor = self.db.row("pull", subscription).cursor
+        self.checked()
+        holder, reader = self.connect(dbname=self.name), self.connect(dbname=self.name)
+        holder.execute("BEGIN; SELECT xmlsync.tidy()")
+        self.db.execute("INSERT INTO t VALUES (3)")
+        reader.execute("BEGIN ISOLATION LEVEL REPEATABLE READ; TABLE t")
+        holder.execute("COMMIT")
+        self.assertEqual(self.checked(), ["changed"])
+
+        # The reader's pass must find work, so the checker is kept out until the reader is next in line.
+        holder.execute("BEGIN; SELECT xmlsync.tidy()")
+        self.db.execute("INSERT INTO t VALUES (4); DELETE FROM t WHERE a = 4")
+        with concurrent.futures.ThreadPoolExecutor() as threads:
+            passing = threads.submit(reader.call, "tidy")
+            wait_until(lambda: self.db.value("SELECT pg_blocking_pids(%s)", reader.info.backend_pid), "it waits")
+            holder.execute("COMMIT")
+            passing.result()
+        self.assertEqual(reader.row("pull", subscription, cursor).added, [[3]])
 
     def test_tracking_what_depends_on_the_session(self):
         self.db.execute("CREATE TABLE t (id int, at timestamptz); SELECT xmlsync.watch('t'), xmlsync.track('c')")

@@ -15,6 +15,7 @@
 
 #include "relevance/checker/nodes.h"
 #include "relevance/log/capture.h"
+#include "relevance/log/wake.h"
 #include "relevance/query/situation.h"
 #include "relevance/records/cursor.h"
 #include "store/settings.h"
@@ -53,7 +54,9 @@ find_basis(Pull *pull, Store *store, Snapshot snapshot)
 	int64 id = pull->subscription->id;
 
 	pull->has_basis = cursor_read(id, pull->since, &pull->basis);
-	if (!pull->has_basis)
+
+	/* A pass that this transaction has run shows in its snapshot, though it may be far later. */
+	if (!pull->has_basis || (IsolationUsesXactSnapshot() && wake_holds_pass()))
 		return;
 
 	Ledger *ledger = ledger_open(store, snapshot);
