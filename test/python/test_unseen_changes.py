@@ -82,6 +82,18 @@ class Unseen(ServerTest):
             passing.result()
         self.assertEqual(reader.row("pull", subscription, cursor).added, [[3]])
 
+    def test_serializable_readers_do_not_fail_each_other_by_tracking(self):
+        self.db.execute("CREATE TABLE t (a int); SELECT xmlsync.watch('t')")
+        readers = [self.connect(dbname=self.name) for _ in range(2)]
+        for reader in readers:
+            reader.execute("SELECT xmlsync.track('c')")
+            reader.execute("BEGIN ISOLATION LEVEL SERIALIZABLE")
+        for value, reader in enumerate(readers * 2):
+            reader.execute("SELECT a FROM t WHERE a = %s", (value,))
+        for reader in readers:
+            reader.execute("COMMIT")
+        self.assertEqual(self.checked(), [None] * 4)
+
     def test_tracking_what_depends_on_the_session(self):
         self.db.execute("CREATE TABLE t (id int, at timestamptz); SELECT xmlsync.watch('t'), xmlsync.track('c')")
         for zone, query, reason in [("Asia/Tokyo", "SELECT at::text FROM t", "time zone"),

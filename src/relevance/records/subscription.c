@@ -254,13 +254,12 @@ subscription_enter(Store *store, const Client *client, Subscription *subscriptio
 	if (merges && wait)
 		claim_acquire(claim, scan_twins(store, NULL, subscription));
 
-	Snapshot snapshot = store_latest_snapshot(store);
-
+	/* Any other snapshot takes predicate locks, by which tracked readers would fail each other. */
 	if (merges)
-		ids = find_twins(store, snapshot, subscription);
+		ids = find_twins(store, SnapshotSelf, subscription);
 	if (ids.count == 0)
 	{
-		int rank = next_rank(store, snapshot, client);
+		int rank = next_rank(store, SnapshotSelf, client);
 
 		*XS_PUSH(ids) = subscription->id = store_next_id(store, "subscription_id");
 
