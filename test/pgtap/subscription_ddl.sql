@@ -102,6 +102,23 @@ SELECT * FROM play('changes', 'UPDATE t SET crew = 7') \gexec
 SELECT * FROM play('redefines', 'ALTER TABLE t ALTER crew TYPE numeric USING crew + 0.5') \gexec
 SELECT * FROM play('changes', 'UPDATE t SET crew = 7.0') \gexec
 
+-- What only a condition uses is dropped and made anew.
+SELECT unfollow();
+CREATE DOMAIN small AS int;
+CREATE COLLATION sorting FROM "C";
+CREATE TABLE word (n int, s text);
+INSERT INTO word VALUES (1, 'a');
+SELECT watch('word'), follow_each($$
+	SELECT n FROM word WHERE n::small > 0
+	SELECT n FROM word WHERE s COLLATE sorting > ''
+$$) \gset
+SELECT * FROM play('redefines', $$
+	DROP DOMAIN small
+	CREATE DOMAIN small AS int
+	DROP COLLATION sorting
+$$) \gexec
+SELECT unfollow(), follow('SELECT inlined(id) FROM t WHERE crew = 7', 'q') \gset
+
 -- Names are resolved once.
 CREATE SCHEMA elsewhere;
 UPDATE mirror SET oracle = 'SELECT inlined(id) FROM elsewhere.renamed WHERE crew = 7';

@@ -82,6 +82,17 @@ class Unseen(ServerTest):
             passing.result()
         self.assertEqual(reader.row("pull", subscription, cursor).added, [[3]])
 
+    def test_renamed_database(self):
+        first = self.follow("t", "(a int); INSERT INTO t VALUES (1)", "SELECT current_database() FROM t")
+        second = self.db.call("subscribe", "c", "SELECT current_catalog")
+        self.db.row("pull", second)
+        self.db.close()
+        admin = self.connect()
+        wait_until(lambda: not admin.column("SELECT pid FROM pg_stat_activity WHERE datname = %s", self.name),
+                   "the checker has left")
+        admin.execute(f"ALTER DATABASE {self.name} RENAME TO renamed")
+        self.assertEqual(self.connect(dbname="renamed").rows("poll", "c"), [(first, "ddl"), (second, "ddl")])
+
     def test_serializable_readers_do_not_fail_each_other_by_tracking(self):
         self.db.execute("CREATE TABLE t (a int); SELECT xmlsync.watch('t')")
         readers = [self.connect(dbname=self.name) for _ in range(2)]

@@ -13,6 +13,7 @@
 #include "catalog/pg_ts_config_map.h"
 #include "catalog/pg_ts_dict.h"
 #include "catalog/pg_type.h"
+#include "commands/dbcommands.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
@@ -173,6 +174,8 @@ visit_function(Oid function, void *arg)
 				errmsg("cannot subscribe to a query with function %s, which is not immutable",
 					   format_procedure(function)),
 				errdetail("It is called by the query, one of its views or one of its policies."));
+	if (function == F_CURRENT_DATABASE)
+		hash_add_text(&uses->survey->definition, get_database_name(MyDatabaseId));
 	if (function < FirstNormalObjectId)
 		return false;
 	if (isAnyTempNamespace(get_func_namespace(function)))
@@ -294,10 +297,12 @@ uses_node(Uses *uses, Node *node)
 {
 	visit_json_query(node);
 	if (IsA(node, Var) || IsA(node, Const) || IsA(node, Param) || IsA(node, FuncExpr) ||
-		IsA(node, RowExpr) || IsA(node, CoerceViaIO))
+		IsA(node, RowExpr) || IsA(node, CoerceViaIO) || IsA(node, CoerceToDomain) ||
+		IsA(node, RelabelType) || IsA(node, ArrayCoerceExpr))
 		visit_type(uses, exprType(node));
-	if (IsA(node, SQLValueFunction) && !tree_is_current_user(node) &&
-		((SQLValueFunction *) node)->op != SVFOP_CURRENT_CATALOG)
+	if (IsA(node, SQLValueFunction) && ((SQLValueFunction *) node)->op == SVFOP_CURRENT_CATALOG)
+		visit_function(F_CURRENT_DATABASE, uses);
+	else if (IsA(node, SQLValueFunction) && !tree_is_current_user(node))
 		uses_refuse("the current time, session user or schema, which are not immutable");
 	check_functions_in_node(node, visit_function, uses);
 	if (turns_arguments_into_text(node))

@@ -76,9 +76,9 @@ on_catalog_change(Datum arg, int catalog, uint32 hash)
 static void
 make_cache(void)
 {
-	static const int catalogs[] = {TYPEOID,		 ENUMOID,	PROCOID,		 OPEROID,
-								   NAMESPACEOID, AUTHOID,	AUTHMEMROLEMEM,	 DATABASEOID,
-								   TSCONFIGMAP,	 TSDICTOID, CASTSOURCETARGET};
+	static const int catalogs[] = {TYPEOID,		 ENUMOID,	PROCOID,		  OPEROID,
+								   NAMESPACEOID, AUTHOID,	AUTHMEMROLEMEM,	  DATABASEOID,
+								   TSCONFIGMAP,	 TSDICTOID, CASTSOURCETARGET, COLLOID};
 
 	cache = hash_create("xmlsync shapes", 64,
 						&(HASHCTL){.keysize = sizeof(int64), .entrysize = sizeof(Cached)},
