@@ -55,6 +55,8 @@ SELECT refused(format($$SELECT define_fragment('g', 't', %L, %L)$$, condition, e
 	('true) OR (true', '{}', '42601', ''),
 	('true FROM plain', '{}', '42601', 'one expression'),
 	('true, false', '{}', '42601', 'one expression'),
+	('*', '{}', '42601', 'one expression'),
+	('t.*', '{}', '42804', 'boolean'),
 	('id = $1', '{}', '22023', 'parameters'),
 	('random() < 0.5', '{}', '0A000', 'random'),
 	('count(*) > 0', '{}', '42803', 'aggregate'),
@@ -144,6 +146,7 @@ ALTER TABLE vault DISABLE ROW LEVEL SECURITY;
 SELECT is(under(NULL, '{"plane": {"query": "SELECT x, y FROM depot"}}', 'visitor'), '[[1], [2]]',
 	'a subscriber needs no right to what a parameter function reads');
 SELECT alike(under(NULL, '{"plane": {"columns": ["x", "y"]}}', 'visitor'), '42501: %', 'but to the columns that place a row');
+SELECT alike(under('job IS NOT NULL', '{}', 'visitor'), '42501: %', 'and to all of them, if the condition reads the whole row');
 
 GRANT SELECT ON job TO visitor;
 ALTER TABLE job ENABLE ROW LEVEL SECURITY;

@@ -164,6 +164,14 @@ fragment_extension(const Fragment *fragment, const Kind *kind)
 			   : NULL;
 }
 
+/* The parser expects a bare star only in a list of outputs. */
+static bool
+is_expression(const ResTarget *output)
+{
+	return output->name == NULL && !(IsA(output->val, ColumnRef) &&
+									 IsA(linitial(((ColumnRef *) output->val)->fields), A_Star));
+}
+
 /* The condition is parsed by itself, so it cannot be anything but one expression. */
 static Query *
 analyze_condition(const Fragment *fragment)
@@ -174,8 +182,8 @@ analyze_condition(const Fragment *fragment)
 	Signature signature = {0};
 
 	select->targetList = parsed->targetList;
-	if (list_length(parsed->targetList) != 1 ||
-		linitial_node(ResTarget, parsed->targetList)->name || !equal(parsed, select))
+	if (list_length(parsed->targetList) != 1 || !is_expression(linitial(parsed->targetList)) ||
+		!equal(parsed, select))
 		ereport(ERROR, errcode(ERRCODE_SYNTAX_ERROR),
 				errmsg("a fragment's condition must be one expression"));
 	select->whereClause = linitial_node(ResTarget, parsed->targetList)->val;

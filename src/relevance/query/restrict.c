@@ -228,9 +228,14 @@ require_columns(Oid relation, Node *condition)
 		return;
 	pull_varattnos((Node *) pull_vars_of_level(condition, 0), 1, &columns);
 	for (int bit = -1; (bit = bms_next_member(columns, bit)) >= 0;)
-		if (pg_attribute_aclcheck(relation, (AttrNumber) (bit + FirstLowInvalidHeapAttributeNumber),
-								  GetUserId(), ACL_SELECT) != ACLCHECK_OK)
+	{
+		AttrNumber column = (AttrNumber) (bit + FirstLowInvalidHeapAttributeNumber);
+
+		if ((column ? pg_attribute_aclcheck(relation, column, GetUserId(), ACL_SELECT)
+					: pg_attribute_aclcheck_all(relation, GetUserId(), ACL_SELECT, ACLMASK_ALL)) !=
+			ACLCHECK_OK)
 			aclcheck_error(ACLCHECK_NO_PRIV, OBJECT_TABLE, get_rel_name(relation));
+	}
 }
 
 /* The table or view that an entry names, if any. */
