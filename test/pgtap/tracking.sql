@@ -35,6 +35,20 @@ SELECT 1 \; SELECT crew FROM job WHERE id = 4 \; SELECT 2 \g /dev/null
 :outcome
 SELECT is(added, '[[8]]', 'one statement of several') FROM pull(:s);
 
+CREATE SCHEMA nearer;
+SET search_path = nearer, public, xmlsync;
+PREPARE whole AS SELECT * FROM job;
+PREPARE ids AS SELECT id FROM job;
+CREATE TABLE nearer.job (id int, crew int, memo text);
+SELECT watch('nearer.job') \gset
+EXECUTE whole \g /dev/null
+:outcome
+SELECT alike(:s || ' ' || :'reason', '0 %other tables%', 'a prepared statement whose table is now hidden by a wider one');
+EXECUTE ids \g /dev/null
+:outcome
+SELECT alike(:s || ' ' || :'reason', '0 %other tables%', 'also if its columns are the same');
+SET search_path = public, xmlsync;
+
 SELECT id FROM plain \g /dev/null
 :outcome
 SELECT alike(:s || ' ' || :'reason', '0 %"plain" is not watched%', 'an unwatched table: the SELECT works, and has no subscription');

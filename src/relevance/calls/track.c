@@ -181,6 +181,25 @@ digest_of(const Tee *tee, const Question *question)
 	return result->digest;
 }
 
+/* A prepared statement keeps its tables even after others have come to hide their names. */
+static void
+require_same_reading(const QueryDesc *execution, const Shape *shape)
+{
+	const List *entries = execution->plannedstmt->rtable;
+	bool same = execution->tupDesc->natts == ExecCleanTargetListLength(shape->query->targetList);
+
+	for (int i = 0; same && i < list_length(entries); i++)
+	{
+		const RangeTblEntry *entry = list_nth(entries, i);
+
+		same = entry->rtekind != RTE_RELATION ||
+			   list_member_oid(shape->survey.relations, entry->relid);
+	}
+	if (!same)
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("statement reads other tables or columns than its text now names"));
+}
+
 static Basis
 take_basis(const Subscription *subscription, const Tee *tee)
 {
@@ -196,6 +215,7 @@ take_basis(const Subscription *subscription, const Tee *tee)
 				"query turns values into text, and the session's time zone or formats are not those of subscriptions"));
 	if (!shape_suits(shape, snapshot))
 		guard_outdated();
+	require_same_reading(tee->execution, shape);
 
 	Question question =
 		question_make(shape, &subscription->wish, snapshot, shape_is_written(shape));
