@@ -148,6 +148,20 @@ SELECT is(under(NULL, '{"plane": {"query": "SELECT x, y FROM depot"}}', 'visitor
 SELECT alike(under(NULL, '{"plane": {"columns": ["x", "y"]}}', 'visitor'), '42501: %', 'but to the columns that place a row');
 SELECT alike(under('job IS NOT NULL', '{}', 'visitor'), '42501: %', 'and to all of them, if the condition reads the whole row');
 
+-- The same holds through another role's view, where it is enough that the view shows those columns.
+CREATE VIEW placed AS SELECT j.y AS north, id, x FROM (TABLE job) j;
+CREATE VIEW twice AS TABLE placed UNION ALL SELECT y, -id, x FROM job;
+CREATE VIEW unplaced AS SELECT id, x FROM job;
+CREATE VIEW blurred AS SELECT id, x, y / 100 AS y FROM job;
+CREATE VIEW partly AS TABLE placed;
+GRANT SELECT ON twice, unplaced, blurred TO visitor;
+GRANT SELECT (id, x) ON partly TO visitor;
+SELECT alike(outcome_as('visitor', format($$SELECT added FROM register_client('probe'),
+	pull(subscribe('probe', 'SELECT id FROM %s ORDER BY id', context => %L))$$, name, :here)), expected, 'through the view ' || name)
+FROM under(NULL, '{"plane": {"columns": ["x", "y"]}}'), (VALUES
+	('twice', '[[-1], [1]]'), ('unplaced', '42501: %fragment%'), ('blurred', '42501: %fragment%'), ('partly', '42501: %fragment%')
+) v(name, expected);
+
 GRANT SELECT ON job TO visitor;
 ALTER TABLE job ENABLE ROW LEVEL SECURITY;
 CREATE POLICY second ON job USING (id = 2);

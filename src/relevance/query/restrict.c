@@ -8,7 +8,6 @@
  */
 #include "postgres.h"
 
-#include "access/sysattr.h"
 #include "catalog/pg_class.h"
 #include "catalog/pg_type.h"
 #include "miscadmin.h"
@@ -30,7 +29,14 @@
 
 #define LARGEST_INTEGER 9.2e18
 
-static void restrict_level(Situation *situation, Query *level, bool own);
+typedef struct Level
+{
+	Query *query;
+	bool own;		/* the subscriber wrote it, or owns the view that it is in */
+	List *revealed; /* outputs that the subscriber must be allowed to read */
+} Level;
+
+static List *restrict_level(Situation *situation, Query *query, bool own);
 static bool restrict_subqueries(Node *node, void *situation);
 
 static Node *
@@ -218,23 +224,68 @@ membership(Situation *situation, Fragment *fragment)
 	return (Node *) make_ands_explicit(tests);
 }
 
-/* By moving about, a subscriber could work out the columns that place a row. */
-static void
-require_columns(Oid relation, Node *condition)
+static List *
+columns_in(Node *condition)
 {
-	Bitmapset *columns = NULL;
+	List *references = pull_vars_of_level(condition, 0);
+	List *columns = NIL;
 
-	if (pg_class_aclcheck(relation, GetUserId(), ACL_SELECT) == ACLCHECK_OK)
-		return;
-	pull_varattnos((Node *) pull_vars_of_level(condition, 0), 1, &columns);
-	for (int bit = -1; (bit = bms_next_member(columns, bit)) >= 0;)
+	for (int i = 0; i < list_length(references); i++)
+		columns = list_append_unique_int(columns, list_nth_node(Var, references, i)->varattno);
+	return columns;
+}
+
+/* Column 0 is the whole row. */
+static bool
+may_read(Oid relation, AttrNumber column)
+{
+	return pg_class_aclcheck(relation, GetUserId(), ACL_SELECT) == ACLCHECK_OK ||
+		   (column ? pg_attribute_aclcheck(relation, column, GetUserId(), ACL_SELECT)
+				   : pg_attribute_aclcheck_all(relation, GetUserId(), ACL_SELECT, ACLMASK_ALL)) ==
+			   ACLCHECK_OK;
+}
+
+/* The number of the output that is this very column, or 0. */
+static int
+output_of(const Query *level, int entry, AttrNumber column)
+{
+	for (int i = 0; i < list_length(level->targetList); i++)
 	{
-		AttrNumber column = (AttrNumber) (bit + FirstLowInvalidHeapAttributeNumber);
+		const TargetEntry *output = list_nth(level->targetList, i);
+		const Var *shown = (Var *) output->expr;
 
-		if ((column ? pg_attribute_aclcheck(relation, column, GetUserId(), ACL_SELECT)
-					: pg_attribute_aclcheck_all(relation, GetUserId(), ACL_SELECT, ACLMASK_ALL)) !=
-			ACLCHECK_OK)
-			aclcheck_error(ACLCHECK_NO_PRIV, OBJECT_TABLE, get_rel_name(relation));
+		if (!output->resjunk && IsA(shown, Var) && shown->varlevelsup == 0 &&
+			shown->varno == entry && shown->varattno == column)
+			return output->resno;
+	}
+	return 0;
+}
+
+/*
+ * By moving about, a subscriber could work out the columns that place a row.  So it must be able to
+ * read them here, or further out through the views that pass them on.
+ */
+static void
+require_columns(Level *level, int entry, Oid relation, const List *columns)
+{
+	for (int i = 0; i < list_length(columns); i++)
+	{
+		AttrNumber column = (AttrNumber) list_nth_int(columns, i);
+
+		if (OidIsValid(relation) && may_read(relation, column))
+			continue;
+
+		int output = level->own ? 0 : output_of(level->query, entry, column);
+
+		if (output == 0)
+			ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+					errmsg("permission denied for a column that a fragment reads"),
+					OidIsValid(relation)
+						? errdetail("It is a column of \"%s\".", get_rel_name(relation))
+						: 0,
+					errhint("Under a context, the subscriber needs SELECT on that column, or on a "
+							"view that shows it."));
+		level->revealed = list_append_unique_int(level->revealed, output);
 	}
 }
 
@@ -254,18 +305,19 @@ named_relation(const RangeTblEntry *entry)
 }
 
 static Node *
-restrict_reference(Situation *situation, Query *level, RangeTblRef *reference, bool own)
+restrict_reference(Situation *situation, Level *level, RangeTblRef *reference)
 {
-	RangeTblEntry *entry = rt_fetch(reference->rtindex, level->rtable);
+	RangeTblEntry *entry = rt_fetch(reference->rtindex, level->query->rtable);
 	Oid relation = named_relation(entry);
 	List *fragments = OidIsValid(relation) ? fragments_of(relation) : NIL;
 	List *alternatives = NIL;
-	bool open =
-		own && (!OidIsValid(relation) || has_privs_of_role(GetUserId(), catalog_owner(relation)));
+	bool open = level->own &&
+				(!OidIsValid(relation) || has_privs_of_role(GetUserId(), catalog_owner(relation)));
 
 	if (entry->subquery && (open || !entry->security_barrier))
-		restrict_level(situation, entry->subquery, open);
-	if (own)
+		require_columns(level, reference->rtindex, relation,
+						restrict_level(situation, entry->subquery, open));
+	if (level->own)
 		restrict_subqueries(
 			(Node *) list_make3(entry->functions, entry->values_lists, entry->tablefunc),
 			situation);
@@ -277,35 +329,34 @@ restrict_reference(Situation *situation, Query *level, RangeTblRef *reference, b
 	Node *condition = copyObjectImpl(list_length(alternatives) > 1 ? make_orclause(alternatives)
 																   : linitial(alternatives));
 
-	if (own)
-		require_columns(relation, condition);
+	require_columns(level, reference->rtindex, relation, columns_in(condition));
 	ChangeVarNodes(condition, 1, reference->rtindex, 0);
-	level->hasSubLinks |= checkExprHasSubLink(condition);
+	level->query->hasSubLinks |= checkExprHasSubLink(condition);
 	situation->conditions = lappend(situation->conditions, condition);
 	return (Node *) makeFromExpr(list_make1(reference), condition);
 }
 
 static Node *
-restrict_from(Situation *situation, Query *level, Node *from, bool own)
+restrict_from(Situation *situation, Level *level, Node *from)
 {
 	check_stack_depth();
 	if (IsA(from, RangeTblRef))
-		return restrict_reference(situation, level, (RangeTblRef *) from, own);
+		return restrict_reference(situation, level, (RangeTblRef *) from);
 	if (IsA(from, FromExpr))
 	{
 		ListCell *cell;
 
 		foreach(cell, ((FromExpr *) from)->fromlist)
-			lfirst(cell) = restrict_from(situation, level, lfirst(cell), own);
+			lfirst(cell) = restrict_from(situation, level, lfirst(cell));
 		return from;
 	}
 
 	JoinExpr *join = castNode(JoinExpr, from);
 
-	if (own || join->jointype == JOIN_INNER || join->jointype == JOIN_LEFT)
-		join->larg = restrict_from(situation, level, join->larg, own);
-	if (own || join->jointype == JOIN_INNER || join->jointype == JOIN_RIGHT)
-		join->rarg = restrict_from(situation, level, join->rarg, own);
+	if (level->own || join->jointype == JOIN_INNER || join->jointype == JOIN_LEFT)
+		join->larg = restrict_from(situation, level, join->larg);
+	if (level->own || join->jointype == JOIN_INNER || join->jointype == JOIN_RIGHT)
+		join->rarg = restrict_from(situation, level, join->rarg);
 	return from;
 }
 
@@ -327,22 +378,29 @@ only_adds_branches(const Node *node)
 			only_adds_branches(operation->rarg));
 }
 
-/* "own" says that the subscriber wrote this level, or owns the view that it is in. */
-static void
-restrict_level(Situation *situation, Query *level, bool own)
+/* Returns the outputs that are revealed. */
+static List *
+restrict_level(Situation *situation, Query *query, bool own)
 {
+	Level level = {query, own, NIL};
+
 	if (own)
-		query_tree_walker(level, restrict_subqueries, situation, QTW_IGNORE_RANGE_TABLE);
-	else if (level->hasAggs || level->hasWindowFuncs || level->hasDistinctOn || level->limitCount ||
-			 level->limitOffset || !only_adds_branches(level->setOperations))
-		return;
-	for (int i = 0; own && i < list_length(level->rtable); i++)
-		restrict_subqueries((Node *) entry_groups(list_nth(level->rtable, i)), situation);
-	restrict_from(situation, level, (Node *) level->jointree, own);
-	for (int i = 0; level->setOperations && i < list_length(level->rtable); i++)
-		if (list_nth_node(RangeTblEntry, level->rtable, i)->subquery)
-			restrict_level(situation, list_nth_node(RangeTblEntry, level->rtable, i)->subquery,
-						   own);
+		query_tree_walker(query, restrict_subqueries, situation, QTW_IGNORE_RANGE_TABLE);
+	else if (query->hasAggs || query->hasWindowFuncs || query->hasDistinctOn || query->limitCount ||
+			 query->limitOffset || !only_adds_branches(query->setOperations))
+		return NIL;
+	for (int i = 0; own && i < list_length(query->rtable); i++)
+		restrict_subqueries((Node *) entry_groups(list_nth(query->rtable, i)), situation);
+	restrict_from(situation, &level, (Node *) query->jointree);
+	for (int i = 0; query->setOperations && i < list_length(query->rtable); i++)
+	{
+		Query *branch = list_nth_node(RangeTblEntry, query->rtable, i)->subquery;
+
+		if (branch)
+			level.revealed =
+				list_concat_unique_int(level.revealed, restrict_level(situation, branch, own));
+	}
+	return level.revealed;
 }
 
 Situation *
