@@ -118,6 +118,13 @@ class Unseen(ServerTest):
                 self.assertEqual(tracked.subscription is None, reason is not None, tracked)
                 self.assertRegex(tracked.reason or "none", reason or "none")
 
+    def test_view_of_contexts_outlasts_a_subscription(self):
+        subscription = self.db.call("subscribe", "c", "SELECT 1", context=[])
+        reader = self.connect(dbname=self.name)
+        reader.execute("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT")
+        self.db.call("unsubscribe", subscription)
+        self.assertEqual(reader.column("SELECT fragments FROM xmlsync.query_contexts"), [None])
+
     def test_a_subscription_holds_its_client_through_a_touch(self):
         self.db.execute("UPDATE xmlsync.client SET heard_at = now() - interval '1 day'")
         toucher, subscriber = self.connect(dbname=self.name), self.connect(dbname=self.name)

@@ -119,18 +119,14 @@ explain_rows(FunctionCallInfo fcinfo, Store *store, const Subscription *subscrip
 	sandbox_leave(&sandbox);
 }
 
-static Subscription *
-subscription_argument(FunctionCallInfo fcinfo, Store *store, const char *function)
-{
-	sandbox_require_outside(function);
-	return subscription_require(store, store_latest_snapshot(store),
-								DatumGetInt64(call_argument(fcinfo, 0, "subscription")), true);
-}
-
 SQL_FUNCTION(xmlsync_explain)
 {
+	sandbox_require_outside("explain()");
+
 	Store *store = store_open();
-	Subscription *subscription = subscription_argument(fcinfo, store, "explain()");
+	Subscription *subscription =
+		subscription_require(store, store_latest_snapshot(store),
+							 DatumGetInt64(call_argument(fcinfo, 0, "subscription")), true);
 
 	call_begin_rows(fcinfo, 3);
 	if (subscription->document.data)
@@ -169,14 +165,20 @@ list_fragments(void *arg)
 	store_close(store);
 }
 
-/* Null if its query fails, so that one such subscription does not fail the view. */
+/* Null if its query fails or it has just gone, so that one subscription does not fail the view. */
 SQL_FUNCTION(xmlsync_fragments_in_use)
 {
-	Store *store = store_open();
-	Asking asking = {.subscription = subscription_argument(fcinfo, store, "fragments_in_use()")};
+	sandbox_require_outside("fragments_in_use()");
 
+	Store *store = store_open();
+	Snapshot snapshot = store_latest_snapshot(store);
+	int64 id = PG_GETARG_INT64(0);
+	Asking asking = {0};
+
+	if (scan_find(scan_make(store, INDEX_SUBSCRIPTION_ID, snapshot), id))
+		asking.subscription = subscription_require(store, snapshot, id, true);
 	store_close(store);
-	fcinfo->isnull = asking.subscription->wish.context == NULL ||
+	fcinfo->isnull = asking.subscription == NULL || asking.subscription->wish.context == NULL ||
 					 !guard_run(&(Guard){0}, list_fragments, &asking);
 	return asking.names;
 }
