@@ -98,6 +98,22 @@ class Checker(SubscriberTest):
             self.pull(mirror)
             self.assertEqual(self.verdicts(), {})
 
+    def test_xpath_pulls_count_in_their_order_unless_they_overlap(self):
+        self.open()
+        self.db.call("put_document", "d", "<a>0</a>")
+        self.db.call("register_client", "c")
+        subscription = self.db.call("subscribe_xpath", "c", "d", "/a")
+        early = self.session()
+        for value, (begin, reasons) in enumerate([("", []), ("BEGIN;", ["missed"])], 1):
+            with self.checker_held():
+                early.execute(f"{begin} SELECT xmlsync.pull({subscription})")
+                self.db.call("put_document", "d", f"<a>{value}</a>")
+                self.db.call("pull", subscription)
+                early.commit()
+                self.assertEqual(self.db.column("SELECT reason FROM xmlsync.poll('c')"), reasons)
+            self.db.call("dispatch")
+            self.assertEqual(self.db.column("SELECT reason FROM xmlsync.subscriptions WHERE stale"), reasons)
+
     def test_slow_and_failing_queries_hold_up_nobody(self):
         self.start(check_timeout="1s")
         slow = self.follow("slow", "SELECT id FROM item WHERE slow_at_13(price)")

@@ -126,7 +126,7 @@ list_entries(Poll *poll, Ledger *ledger)
 	for (size_t i = 0; i < ids.count; i++)
 	{
 		int64 id = ids.items[i];
-		Pulled *pending = ledger_pending(ledger, id);
+		List *pending = ledger_pending(ledger, id);
 		State state = ledger_state(ledger, id);
 		Subscription *subscription = state.topic ? NULL : subscription_find(scan, id);
 		Standing standing =

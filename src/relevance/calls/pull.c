@@ -166,7 +166,7 @@ pull_nodes(Pull *pull, Store *store)
 	bool reset = !xs_parse_integer(pull->since, &held.held.ts) ||
 				 entries_check(&cached, history) == XS_EXPIRED;
 
-	pull->basis.ts = history->ts;
+	pull->basis = (Basis){.moment = moment_of(snapshot), .ts = history->ts};
 	pull->row = (Row){{[RESULT_RESET] = BoolGetDatum(reset),
 					   [RESULT_DIFF] = entries_fragment(
 						   &(XsFragment){history, .query = reset ? &entry->held : NULL}, NULL,

@@ -11,7 +11,7 @@ typedef struct Summons
 {
 	int64 subscription;
 	bool has_receipt;
-	const Pulled *pending;
+	List *pending; /* of Pulled */
 	const Suspect *suspect;
 } Summons;
 

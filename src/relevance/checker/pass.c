@@ -117,7 +117,6 @@ take_receipt(void *arg, TableScan *scan)
 {
 	Round *round = arg;
 	int64 topic = topic_of(round, receipt_subscription(scan));
-	Pulled *pulled = receipt_pulled(scan);
 
 	round->found_work = true;
 	if (topic)
@@ -125,8 +124,7 @@ take_receipt(void *arg, TableScan *scan)
 		Summons *item = agenda_item(&round->agenda, topic, receipt_subscription(scan));
 
 		item->has_receipt = true;
-		if (pulled && (item->pending == NULL || pulled->serial > item->pending->serial))
-			item->pending = pulled;
+		item->pending = receipt_append(item->pending, scan);
 	}
 	table_remove(round->store, TABLE_RECEIPT, scan_tid(scan));
 	return true;

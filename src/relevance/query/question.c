@@ -22,11 +22,12 @@ basis_write(const Basis *basis)
 
 	xs_buf_byte(&out, BASIS_FORMAT);
 	xs_buf_varint(&out, basis->ts);
-	if (basis->ts)
-		return xs_buf_bytes(&out);
-	xs_buf_add(&out, xs_bytes(&basis->digest.sum, sizeof(LongHash)));
-	hash_add(&out, basis->fingerprint);
-	xs_buf_varint(&out, basis->digest.rows);
+	if (basis->ts == 0)
+	{
+		xs_buf_add(&out, xs_bytes(&basis->digest.sum, sizeof(LongHash)));
+		hash_add(&out, basis->fingerprint);
+		xs_buf_varint(&out, basis->digest.rows);
+	}
 	moment_write(&out, &basis->moment);
 	xs_buf_add(&out, basis->environment);
 	return xs_buf_bytes(&out);
@@ -52,7 +53,7 @@ basis_read(XsBytes bytes, Basis *basis)
 		!xs_take_varint(&bytes, (uint64 *) &basis->ts))
 		return false;
 	if (basis->ts)
-		return true;
+		return bytes.len == 0 || moment_read(&bytes, &basis->moment);
 	if (!take(&bytes, &basis->digest.sum, sizeof(LongHash)) ||
 		!take(&bytes, &basis->fingerprint, sizeof(int64)) ||
 		!xs_take_varint(&bytes, (uint64 *) &basis->digest.rows) ||

@@ -17,7 +17,7 @@ typedef struct Basis
 	Moment moment;
 	int64 fingerprint;
 	XsBytes environment; /* see situation.h */
-	int64 ts;			 /* for XPath, in place of all that */
+	int64 ts;			 /* for XPath, in place of all that but the moment, which may be missing */
 } Basis;
 
 extern XsBytes basis_write(const Basis *basis);

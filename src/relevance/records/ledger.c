@@ -100,7 +100,7 @@ ledger_state(Ledger *ledger, int64 subscription)
 				   subscription,
 				   scan_int8(scan, STATE_TOPIC),
 				   {scan_int8(scan, STATE_SERIAL), scan_int8(scan, STATE_CURSOR),
-					optional_bytes(scan, STATE_BASIS)},
+					optional_bytes(scan, STATE_BASIS), 0},
 				   scan_int8(scan, STATE_PATHS),
 				   scan_text_copy(scan, STATE_REASON)};
 }
@@ -151,20 +151,15 @@ ledger_subscribers(Ledger *ledger, int64 topic, size_t most)
 	return first_columns(ledger, INDEX_STATE_TOPIC, topic, most);
 }
 
-Pulled *
+List *
 ledger_pending(Ledger *ledger, int64 subscription)
 {
-	Pulled *newest = NULL;
+	List *pending = NIL;
 
 	for (bool found = scan_find(ledger->receipts, subscription); found;
 		 found = scan_next(ledger->receipts, ForwardScanDirection))
-	{
-		Pulled *pulled = receipt_pulled(ledger->receipts);
-
-		if (pulled && (newest == NULL || pulled->serial > newest->serial))
-			newest = pulled;
-	}
-	return newest;
+		pending = receipt_append(pending, ledger->receipts);
+	return pending;
 }
 
 static bool
@@ -177,24 +172,55 @@ same_result(XsBytes first, XsBytes second)
 		   digest_equal(&a.digest, &b.digest);
 }
 
+static const Pulled *
+newest_of(const List *pending)
+{
+	const Pulled *newest = NULL;
+
+	for (int i = 0; i < list_length(pending); i++)
+		if (newest == NULL || ((Pulled *) list_nth(pending, i))->serial > newest->serial)
+			newest = list_nth(pending, i);
+	return newest;
+}
+
+/*
+ * Whether two pulls with different results may have committed in the other order than they ran in.
+ * The client may then hold either.  A postponed receipt is the state's own, under another xid.
+ */
+static bool
+is_in_doubt(const Standing *standing, const List *pending)
+{
+	const Pulled *last = &standing->last;
+	const Pulled *recorded = &standing->state.pulled;
+
+	for (int i = 0; i < list_length(pending); i++)
+	{
+		const Pulled *other = list_nth(pending, i);
+
+		if (other->xid != last->xid && other->serial != recorded->serial &&
+			!moment_shows(&standing->basis.moment, other->xid) &&
+			!same_result(other->basis, last->basis))
+			return true;
+	}
+	return last->serial < recorded->serial && !same_result(last->basis, recorded->basis);
+}
+
 Standing
-ledger_standing(Ledger *ledger, int64 subscription, int64 epoch, const Pulled *pending)
+ledger_standing(Ledger *ledger, int64 subscription, int64 epoch, const List *pending)
 {
 	State state = ledger_state(ledger, subscription);
-	Standing standing = {
-		.state = state, pending ? *pending : state.pulled, pending ? NULL : state.reason};
+	Standing standing = {.state = state,
+						 pending ? *newest_of(pending) : state.pulled,
+						 pending ? NULL : state.reason};
 
-	if (pending == NULL && !ItemPointerIsValid(&state.tid))
+	if (pending == NIL && !ItemPointerIsValid(&state.tid))
 		standing.reason = epoch == secret_epoch() ? REASON_NEW : REASON_RESTORED;
-
-	/* Two pulls have committed in the other order, and the client may hold either result. */
-	if (pending && pending->serial < state.pulled.serial &&
-		!same_result(pending->basis, state.pulled.basis))
-		standing.reason = REASON_MISSED;
 	standing.has_basis = standing.last.basis.data != NULL;
 	if (standing.has_basis && !basis_read(standing.last.basis, &standing.basis))
 		damaged(pending ? "receipt" : "state");
-	standing.established = pending == NULL && standing.reason == NULL;
+	if (is_in_doubt(&standing, pending))
+		standing.reason = REASON_MISSED;
+	standing.established = pending == NIL && standing.reason == NULL;
 	if (standing.established)
 	{
 		standing.basis.moment = ledger->pass.moment;
@@ -288,21 +314,21 @@ receipt_add(Store *store, int64 subscription, const char *cursor, const Basis *b
 {
 	receipt_add_again(store, subscription,
 					  &(Pulled){receipt_next_serial(), cursor ? secret_name(xs_cstring(cursor)) : 0,
-								basis ? basis_write(basis) : (XsBytes){0}});
+								basis ? basis_write(basis) : (XsBytes){0}, 0});
 }
 
-Pulled *
-receipt_pulled(TableScan *scan)
+List *
+receipt_append(List *pulls, TableScan *scan)
 {
 	if (scan_bytes(scan, RECEIPT_BASIS).data == NULL ||
 		scan_int8(scan, RECEIPT_EPOCH) != secret_epoch())
-		return NULL;
+		return pulls;
 
 	Pulled *pulled = palloc(sizeof(Pulled));
 
 	*pulled = (Pulled){receipt_serial(scan), scan_int8(scan, RECEIPT_CURSOR),
-					   scan_bytes_copy(scan, RECEIPT_BASIS)};
-	return pulled;
+					   scan_bytes_copy(scan, RECEIPT_BASIS), scan_int8(scan, RECEIPT_XID)};
+	return lappend(pulls, pulled);
 }
 
 int64

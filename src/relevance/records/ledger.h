@@ -57,6 +57,7 @@ typedef struct Pulled
 	int64 serial;
 	int64 cursor;  /* a hash; 0 if there has been none */
 	XsBytes basis; /* no data if there is none */
+	int64 xid;	   /* of a receipt that was read */
 } Pulled;
 
 typedef struct State
@@ -100,12 +101,12 @@ extern Topic ledger_topic(Ledger *ledger, int64 id);
 extern Ids ledger_topics(Ledger *ledger, TopicStatus status);
 extern Ids ledger_subscribers(Ledger *ledger, int64 topic, size_t most);
 
-/* With the newest pull that the checker has not taken up, or NULL. */
+/* With the pulls that the checker has not taken up, as a list of Pulled in any order. */
 extern Standing ledger_standing(Ledger *ledger, int64 subscription, int64 epoch,
-								const Pulled *pending);
+								const List *pending);
 
-/* That pull, from the receipts. */
-extern Pulled *ledger_pending(Ledger *ledger, int64 subscription);
+/* Those pulls, from the receipts. */
+extern List *ledger_pending(Ledger *ledger, int64 subscription);
 
 /* These need the pass lock. */
 extern void ledger_save_pass(Ledger *ledger, const Pass *pass);
@@ -117,8 +118,8 @@ extern void ledger_remove(Ledger *ledger, TableId table, ItemPointer tid);
 extern void receipt_add(Store *store, int64 subscription, const char *cursor, const Basis *basis);
 extern void receipt_add_again(Store *store, int64 subscription, const Pulled *pulled);
 
-/* Of the current row of a scan.  NULL if it is no pull, or is from another epoch. */
-extern Pulled *receipt_pulled(TableScan *scan);
+/* Of the current row of a scan.  It is appended only if it is a pull, and of this epoch. */
+extern List *receipt_append(List *pulls, TableScan *scan);
 extern int64 receipt_subscription(TableScan *scan);
 extern int64 receipt_serial(TableScan *scan);
 

@@ -31,9 +31,15 @@ step snapshot2 { SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; SELECT FROM he
 step pull2 { SELECT pull('second'); }
 step commit2 { COMMIT; }
 
+session writer
+step write2 { INSERT INTO job VALUES (8); }
+
 session other
 step write { INSERT INTO job VALUES (9); }
 step check { DO $$ BEGIN PERFORM xmlsync.dispatch(); END $$; }
+step hold { BEGIN; DO $$ BEGIN PERFORM xmlsync.tidy(); END $$; }
+step release { COMMIT; }
+step poll { SELECT reason FROM xmlsync.poll('c'); }
 step look
 {
 	SELECT name, rows, (SELECT reason FROM xmlsync.poll('c', jsonb_build_object(subscription, cursor))) AS polled
@@ -45,3 +51,7 @@ permutation pull1 write pull2 commit1 check commit2 check look
 
 # The later pull has the older snapshot.
 permutation snapshot2 write pull1 pull2 commit2 check commit1 check look
+
+# The checker finds both pulls at once. Only if they did not overlap does the later one count.
+permutation hold pull1 write2 pull2 commit2 commit1 poll release check poll
+permutation hold pull1 commit1 write2 pull2 commit2 poll release check poll
