@@ -6,7 +6,6 @@
 
 #include "access/xact.h"
 #include "miscadmin.h"
-#include "postmaster/bgworker.h"
 #include "storage/latch.h"
 #include "storage/lock.h"
 #include "storage/proc.h"
@@ -14,6 +13,7 @@
 
 #include "relevance/compat.h"
 #include "relevance/log/wake.h"
+#include "sync/call.h"
 
 /* SQL's advisory locks have 1 or 2 here, and store/claim.c has 0x7873. */
 #define CHECKER_SPACE 0x7874
@@ -71,23 +71,6 @@ find_checker(void)
 	return NULL;
 }
 
-static bool
-start_checker(void)
-{
-	BackgroundWorker worker = {
-		.bgw_name = "xmlsync checker",
-		.bgw_type = "xmlsync checker",
-		.bgw_flags = BGWORKER_SHMEM_ACCESS | BGWORKER_BACKEND_DATABASE_CONNECTION,
-		.bgw_start_time = BgWorkerStart_RecoveryFinished,
-		.bgw_restart_time = BGW_NEVER_RESTART,
-		.bgw_library_name = "xmlsync",
-		.bgw_function_name = "xmlsync_checker_main",
-		.bgw_main_arg = ObjectIdGetDatum(MyDatabaseId),
-	};
-
-	return RegisterDynamicBackgroundWorker(&worker, NULL);
-}
-
 bool
 wake_now(void)
 {
@@ -104,7 +87,7 @@ wake_now(void)
 
 	if (asked_at <= now && !TimestampDifferenceExceeds(asked_at, now, STARTUP_MS))
 		return true;
-	asked_at = start_checker() ? now : 0;
+	asked_at = call_start_worker("xmlsync checker", "xmlsync_checker_main") ? now : 0;
 	return asked_at != 0;
 }
 
