@@ -93,6 +93,32 @@ class Manual(ServerTest):
         self.assertEqual(part.scalar("d", "/a"), "1")
         self.assertEqual(part.row("pull", part.row("poll", "c").subscription).added, [[1]])
 
+    def shell(self, script, **environment):
+        """Runs a script in a new folder, with the xmlsync command."""
+        folder = self.enterContext(tempfile.TemporaryDirectory())
+        run(TOP / "test/tools/build", "client")
+        return run("bash", "-ec", script, cwd=folder,
+                   env=os.environ | {"PATH": f"{TOP}/build/client:{os.environ['PATH']}", **environment})
+
+    def test_the_report_of_the_client(self):
+        (shown,) = map(json.loads, blocks("client.md", "json"))
+        self.db.execute("CREATE TABLE room (size int); SELECT xmlsync.watch('room')")
+        self.db.call("put_document", "school", "<school><course/><course/><room/></school>")
+        output = self.shell("""{
+            xmlsync watch school //seats --count 1
+            xmlsync watch --sql 'SELECT * FROM room WHERE size > $1' 20 --count 1
+            xmlsync fetch school //course
+            xmlsync query school 'count(//course)'
+            xmlsync remove school //room
+            echo '<school><course/><course/><course/><room/></school>' | xmlsync --cache alice.db put school -
+            xmlsync commit school || test $? = 3
+            } &>log; xmlsync status --json""", XMLSYNC_CACHE="bob.db")
+        report = json.loads(output)
+        (document,), (promised,) = report["documents"], shown["documents"]
+        self.assertIn(*promised["queries"], document["queries"])
+        document |= {key: promised[key] for key in document.keys() & {"ts", "bytes", "queries"}}
+        self.assertEqual(report, shown)
+
     def test_two_relays(self):
         (script,) = blocks("relay.md", "sh")
         with socket.create_server(("127.0.0.1", 0)) as shore, socket.create_server(("127.0.0.1", 0)) as ship:
@@ -100,12 +126,8 @@ class Manual(ServerTest):
         self.db.execute("CREATE DATABASE mydb")
         self.connect(dbname="mydb").execute(
             """CREATE EXTENSION xmlsync; SELECT xmlsync.put_document('school', '<s><course id="db"/></s>')""")
-        folder = self.enterContext(tempfile.TemporaryDirectory())
-        run(TOP / "test/tools/build", "client")
-        output = run("bash", "-ec", "trap 'kill $(jobs -p); wait' EXIT\n"
-                     + re.sub("|".join(ports), lambda port: str(ports[port[0]]), script), cwd=folder,
-                     env=os.environ | {"PATH": f"{TOP}/build/client:{os.environ['PATH']}", "no_proxy": "*",
-                                       "XMLSYNC_CACHE": f"{folder}/cache"})
+        script = re.sub("|".join(ports), lambda port: str(ports[port[0]]), script)
+        output = self.shell(f"trap 'kill $(jobs -p); wait' EXIT\n{script}", no_proxy="*", XMLSYNC_CACHE="cache")
         self.assertIn("db", output.splitlines())
 
     def test_every_setting_has_its_default(self):
