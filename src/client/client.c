@@ -175,6 +175,7 @@ open_handle(Client *client, void *arg)
 	client->namespaces = json_incref(json_own(json_object()));
 	client->variables = json_incref(json_own(json_object()));
 	client->verdicts = json_incref(json_own(json_array()));
+	client->watching.broken = json_incref(json_own(json_object()));
 	client->watching.given = json_incref(json_own(json_object()));
 	client->link.transport =
 		transport_open(opening->connection ? opening->connection : "", &client->link.traffic);
@@ -215,6 +216,7 @@ xmlsync_close(xmlsync *client)
 	json_decref(client->namespaces);
 	json_decref(client->variables);
 	json_decref(client->verdicts);
+	json_decref(client->watching.broken);
 	json_decref(client->watching.given);
 	free(client->report);
 	free(client);

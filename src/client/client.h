@@ -28,7 +28,8 @@ typedef struct Watching
 	int64_t scope;	 /* the watch that they were confirmed for, or 0 for all */
 	bool listening;
 	int64_t next_poll_ms;
-	json_t *given; /* by watch, a digest of the result that it last gave */
+	json_t *broken; /* by watch, why it could not be brought up to date */
+	json_t *given;	/* by watch, a digest of the result that it last gave, or such a fault */
 } Watching;
 
 struct xmlsync

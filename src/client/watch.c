@@ -5,6 +5,9 @@
  * A notification is only a wake-up, and poll is the truth.  A new connection listens before it
  * polls, so nothing falls between the two, and polls again now and then in case a pooler drops
  * wake-ups.
+ *
+ * While the wait is for any watch, one that fails is set aside as broken, so that the others go on.
+ * Each poll tries it again.
  */
 #include "client/mirror.h"
 
@@ -20,8 +23,24 @@ typedef struct Watch
 	int64_t number;
 	xmlsync_result *result;
 	int64_t pause_ms;
-	bool due; /* a poll */
+	bool due;		/* a poll */
+	bool any;		/* the wait is for any watch */
+	bool confirmed; /* the subscriptions were, before this poll */
+	json_t *stale;	/* the subscriptions that this poll has listed */
 } Watch;
+
+typedef struct Visit
+{
+	Client *client;
+	Watch *watch;
+	Mirror *mirror;
+} Visit;
+
+static const char *
+key_of(int64_t number)
+{
+	return text_format("%lld", (long long) number);
+}
 
 static XsBytes
 register_client(Client *client)
@@ -127,6 +146,7 @@ remove_watch(Client *client, void *arg)
 	if (failure && (failure->status == XMLSYNC_OFFLINE || !*failure->sqlstate))
 		xs_rethrow(failure);
 	mirror_delete(client, mirror);
+	json_object_del(client->watching.broken, key_of(mirror->number));
 }
 
 xmlsync_status
@@ -183,22 +203,78 @@ xmlsync_mirror(xmlsync *client, int64_t watch, xmlsync_result **result)
 	return hand_over(client_call(client, 0, read_mirror, &state), &state, result);
 }
 
-/* The server may have dropped the client, or be another one. */
+static json_t *
+fault_of(const Client *client, const Mirror *mirror)
+{
+	return json_object_get(client->watching.broken, key_of(mirror->number));
+}
+
+/*
+ * Runs a step for one mirror, and returns false if that broke it.  A subscription that is gone
+ * since it was confirmed is no fault of the watch: a new session makes it again.
+ */
+static bool
+visit(Client *client, Watch *watch, Mirror *mirror, void (*step)(void *visit))
+{
+	Failure *raised = xs_try(step, &(Visit){client, watch, mirror});
+
+	if (raised == NULL)
+		return true;
+
+	Failure failure = *raised;
+
+	if (!watch->any || failure.status == XMLSYNC_OFFLINE || failure.status == XMLSYNC_CANCELED ||
+		(failure.status == XMLSYNC_NOT_FOUND && watch->confirmed && !fault_of(client, mirror)))
+		xs_rethrow(&failure);
+	cache_roll_back(client->cache);
+	cache_begin(client->cache, false);
+	client->work = NULL;
+
+	json_t *fault = json_own(json_object());
+
+	json_put(fault, "status", json_integer(failure.status));
+	json_put(fault, "sqlstate", json_from_bytes(xs_cstring(failure.sqlstate)));
+	json_put(fault, "message", json_from_bytes(xs_cstring(failure.message)));
+	json_put(client->watching.broken, key_of(mirror->number), json_incref(fault));
+	return false;
+}
+
 static void
-begin_session(Client *client, const Watch *watch, Mirrors *mirrors)
+subscribe(void *arg)
+{
+	Visit *at = arg;
+
+	mirror_subscribe(at->client, at->mirror);
+	cache_save(at->client->cache);
+}
+
+/*
+ * The server may have dropped the client, or be another one.  Returns the mirrors whose ids are
+ * good.
+ */
+static Mirrors
+confirm_subscriptions(Client *client, Watch *watch)
 {
 	Transport *transport = client->link.transport;
-	const char *channel = text_copy(register_client(client));
+	Mirrors mirrors = mirrors_load(client, watch->number);
+	Mirrors good = {0};
 
-	client->watching.listening = transport->methods->listen(transport, channel);
+	if (!watch->confirmed)
+		client->watching.listening =
+			transport->methods->listen(transport, text_copy(register_client(client)));
 
 	int64_t session = transport->session;
 
-	for (size_t i = 0; i < mirrors->count; i++)
-		mirror_subscribe(client, &mirrors->items[i]);
-	cache_save(client->cache);
-	client->watching.session = session;
-	client->watching.scope = watch->number;
+	for (size_t i = 0; i < mirrors.count; i++)
+		if ((watch->confirmed && !fault_of(client, &mirrors.items[i])) ||
+			visit(client, watch, &mirrors.items[i], subscribe))
+			*XS_PUSH(good) = mirrors.items[i];
+	if (!watch->confirmed)
+	{
+		client->watching.session = session;
+		client->watching.scope = watch->number;
+	}
+	return good;
 }
 
 static bool
@@ -227,7 +303,7 @@ poll_server(Client *client, const Mirrors *mirrors)
 	for (i = 0; i < mirrors->count; i++)
 	{
 		const Mirror *mirror = &mirrors->items[i];
-		const char *key = text_format("%lld", (long long) mirror->subscription);
+		const char *key = key_of(mirror->subscription);
 		json_t *twin = json_object_get(cursors, key);
 
 		if (mirror->cursor.len == 0)
@@ -241,29 +317,71 @@ poll_server(Client *client, const Mirrors *mirrors)
 	json_t *rows = link_call(&client->link, OP_POLL, arguments);
 
 	json_array_foreach(rows, i, row)
-		json_put(stale, text_format("%lld", (long long) reply_number(row, "subscription")),
-				 json_null());
+		json_put(stale, key_of(reply_number(row, "subscription")), json_null());
 	return stale;
+}
+
+static void
+pull_if_behind(void *arg)
+{
+	Visit *at = arg;
+
+	if (fault_of(at->client, at->mirror) || mirror_unsettled(at->client, at->mirror) ||
+		json_object_get(at->watch->stale, key_of(at->mirror->subscription)))
+		mirror_pull(at->client, at->mirror);
+	json_object_del(at->client->watching.broken, key_of(at->mirror->number));
 }
 
 static void
 catch_up(Client *client, void *arg)
 {
 	Watch *watch = arg;
-	Mirrors mirrors = mirrors_load(client, watch->number);
+	Mirrors mirrors = confirm_subscriptions(client, watch);
 
-	if (!in_session(client, watch))
-		begin_session(client, watch, &mirrors);
-
-	json_t *stale = poll_server(client, &mirrors);
-
+	watch->stale = poll_server(client, &mirrors);
 	for (size_t i = 0; i < mirrors.count; i++)
-		if (mirror_unsettled(client, &mirrors.items[i]) ||
-			json_object_get(stale, text_format("%lld", (long long) mirrors.items[i].subscription)))
-			mirror_pull(client, &mirrors.items[i]);
+		visit(client, watch, &mirrors.items[i], pull_if_behind);
 	client->watching.next_poll_ms =
 		clock_ms() +
 		(client->watching.listening ? client->poll_ms : XS_MIN(client->poll_ms, DEAF_POLL_MS));
+}
+
+static void
+give_if_changed(void *arg)
+{
+	Visit *at = arg;
+	const char *key = key_of(at->mirror->number);
+	json_t *given = json_object_get(at->client->watching.given, key);
+	bool unsettled = mirror_unsettled(at->client, at->mirror);
+	int64_t digest;
+
+	if (mirror_digest(at->client, at->mirror, &digest) &&
+		(!json_is_integer(given) || json_integer_value(given) != digest))
+	{
+		at->watch->result = mirror_result(at->client, at->mirror);
+		at->watch->number = at->mirror->number;
+		json_put(at->client->watching.given, key, json_integer(digest));
+	}
+	at->watch->due |= unsettled;
+}
+
+/* A message may differ from one try to the next, so only another status counts as news. */
+static void
+raise_if_new(Client *client, Watch *watch, const Mirror *mirror)
+{
+	json_t *fault = fault_of(client, mirror);
+	json_t *status = json_object_get(fault, "status");
+	json_t *given = json_object_get(client->watching.given, key_of(mirror->number));
+
+	if (json_equal(json_object_get(given, "status"), status))
+		return;
+	json_put(client->watching.given, key_of(mirror->number), json_incref(fault));
+	watch->number = mirror->number;
+	fail_with_sqlstate((xmlsync_status) json_integer_value(status),
+					   json_string_value(json_object_get(fault, "sqlstate")),
+					   text_format("watch %lld cannot be brought up to date: %s",
+								   (long long) mirror->number,
+								   json_string_value(json_object_get(fault, "message"))));
 }
 
 static void
@@ -271,22 +389,11 @@ look_for_change(Client *client, void *arg)
 {
 	Watch *watch = arg;
 	Mirrors mirrors = mirrors_load(client, watch->number);
-	int64_t digest;
 
 	for (size_t i = 0; i < mirrors.count && watch->result == NULL; i++)
-	{
-		const Mirror *mirror = &mirrors.items[i];
-		const char *key = text_format("%lld", (long long) mirror->number);
-		json_t *given = json_object_get(client->watching.given, key);
-
-		watch->due |= mirror_unsettled(client, mirror);
-		if (!mirror_digest(client, mirror, &digest) ||
-			(given && json_integer_value(given) == digest))
-			continue;
-		watch->result = mirror_result(client, mirror);
-		watch->number = mirror->number;
-		json_put(client->watching.given, key, json_integer(digest));
-	}
+		if (fault_of(client, &mirrors.items[i]) ||
+			!visit(client, watch, &mirrors.items[i], give_if_changed))
+			raise_if_new(client, watch, &mirrors.items[i]);
 }
 
 static void
@@ -300,13 +407,13 @@ static xmlsync_status
 poll_and_pull(Client *client, Watch *watch)
 {
 	xmlsync_status status = client_call(client, CALL_NO_CACHE, connect_once, NULL);
-	bool confirmed = in_session(client, watch);
 
+	watch->confirmed = in_session(client, watch);
 	if (status == XMLSYNC_OK)
 		status = client_call(client, 0, catch_up, watch);
 	if (status != XMLSYNC_OK)
 		client->watching.session = 0;
-	return status == XMLSYNC_NOT_FOUND && confirmed ? poll_and_pull(client, watch) : status;
+	return status == XMLSYNC_NOT_FOUND && watch->confirmed ? poll_and_pull(client, watch) : status;
 }
 
 static void
@@ -332,11 +439,13 @@ time_out(Client *client, void *last)
 xmlsync_status
 xmlsync_wait(xmlsync *client, int64_t *watch, int64_t timeout_ms, xmlsync_result **result)
 {
-	Watch state = {.number = *watch, .due = timeout_ms == 0};
+	Watch state = {.number = *watch, .due = timeout_ms == 0, .any = *watch == 0};
 	int64_t start = clock_ms();
 	Failure offline = {0};
 	xmlsync_status status = client->usable ? XMLSYNC_OK : client->host.failure.status;
 
+	/* A wait for one that is broken tries it at once, and fails if it still is. */
+	state.due |= !state.any && json_object_size(client->watching.broken) > 0;
 	for (int failures = 0; status == XMLSYNC_OK || status == XMLSYNC_OFFLINE;)
 	{
 		if (state.due || !in_session(client, &state) || clock_ms() >= client->watching.next_poll_ms)

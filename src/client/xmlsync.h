@@ -294,6 +294,10 @@ XMLSYNC_API xmlsync_status xmlsync_mirror(xmlsync *client, int64_t watch, xmlsyn
  * does. *watch is the one to wait for, or 0 for any, and is set.  It reconnects and catches up
  * for as long as it may wait; a negative timeout has no end.  Then it returns XMLSYNC_TIMEOUT,
  * or XMLSYNC_OFFLINE if it has no connection.
+ *
+ * A watch breaks if, for one, its document is dropped or its table revoked.  A wait for that watch
+ * then fails.  A wait for any fails once, with *watch set to it; later ones serve the others, try
+ * it again at each poll, and give its result if it recovers.
  */
 XMLSYNC_API xmlsync_status xmlsync_wait(xmlsync *client, int64_t *watch, int64_t timeout_ms,
 										xmlsync_result **result);

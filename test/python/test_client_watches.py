@@ -4,8 +4,8 @@ import random
 import signal
 import subprocess
 
-from clients import (AI_SEATS, DB_SEATS, FRESH, INVALID, NO_READ, NOT_FOUND, OFFLINE, OPTION_CACHE_BYTES,
-                     OPTION_POLL_MS, TIMEOUT, ClientTest)
+from clients import (AI_SEATS, DB_SEATS, FRESH, INVALID, NO_READ, NOT_FOUND, OFFLINE, OK, OPTION_CACHE_BYTES,
+                     OPTION_POLL_MS, SCHOOL, TIMEOUT, ClientTest)
 from proxy import DOWN, UP
 from server import SEED
 
@@ -114,6 +114,44 @@ class Watches(ClientTest):
         self.driver.unwatch(watch)
         self.assertEqual((self.db.value(count), json.loads(self.driver.report().report)["watches"]), (before, []))
         self.assert_fails(self.driver.attempt("wait", watch, 0), NOT_FOUND, "no watch")
+
+    def check_broken(self, broken, spoil, cause, mend):
+        """A healthy watch comes after the broken one, and the second round has a new handle."""
+        other = f"{self.doc}, healthy"
+        self.db.call("put_document", other, "<n>0</n>")
+        healthy = self.driver.watch_xpath(other, "/n").number
+        given = {reply.number: reply.values for reply in [self.driver.wait(0, LONG) for _ in range(2)]}
+        spoil()
+        for value in "12":
+            self.db.call("put_document", other, f"<n>{value}</n>")
+            replies = {reply.number: reply for reply in [self.driver.attempt("wait", 0, 0) for _ in range(2)]}
+            self.assertRegex(replies[broken].message, f"^watch {broken} cannot .*{cause}")
+            self.assertEqual(replies[healthy].values, [value])
+            self.db.call("dispatch")
+            trips = self.driver.trips
+            self.assertEqual(self.driver.attempt("wait", 0, 300).status, TIMEOUT)
+            self.assertLess(self.driver.trips - trips, 8)
+            self.assertEqual(self.driver.attempt("wait", broken, LONG).status, replies[broken].status)
+            if value == "1":
+                self.driver = self.client()
+        mend()
+        reply = self.driver.attempt("wait", 0, 0)
+        self.assertEqual((reply.status, reply.number, reply.values), (OK, broken, given[broken]))
+
+    def test_a_dropped_document_holds_up_no_other_watch(self):
+        self.check_broken(self.driver.watch_xpath(self.doc, DB_SEATS).number,
+                          lambda: self.db.call("drop_document", self.doc), "does not exist", lambda: self.put(SCHOOL))
+
+    def test_a_dropped_table_holds_up_no_other_watch(self):
+        self.db.execute(f"CREATE TABLE old AS TABLE {self.table}")
+        self.check_broken(self.watch_rows(), lambda: self.db.execute(f"DROP TABLE {self.table}"), "does not exist",
+                          lambda: self.db.execute(f"CREATE TABLE {self.table} AS TABLE old;"
+                                                  f"SELECT xmlsync.watch('{self.table}')"))
+
+    def test_a_failing_query_holds_up_no_other_watch(self):
+        self.check_broken(self.driver.watch_sql(f"SELECT 1 / price FROM {self.table} ORDER BY 1").number,
+                          lambda: self.insert(("air", 0)), "division by zero",
+                          lambda: self.db.execute(f"DELETE FROM {self.table} WHERE price = 0"))
 
     def test_the_command_prints_each_result_while_others_use_the_cache(self):
         with subprocess.Popen(self.command_line("watch", self.doc, DB_SEATS), stdout=subprocess.PIPE) as process:
