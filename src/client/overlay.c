@@ -45,6 +45,7 @@ ask(Overlay *overlay, XsBytes query, XsWant want, Outcome *outcome)
 	XsXPath *xpath = query_compile(query);
 
 	outcome->reads_values |= xs_local_reads_values(&overlay->written, xpath);
+	outcome->query = query;
 	overlay->lacking.count = 0;
 
 	/* Without a version, even a constant would be no answer about any document. */
@@ -182,11 +183,14 @@ find_containers(Overlay *overlay, const Step *step, Outcome *outcome)
 {
 	XsBytes query = query_derive(step->query, "(%s)/namespace::xml");
 	XsNodes *found = &outcome->answer.nodes;
-	bool some =
-		!outcome->operation->all && ask(overlay, query, XS_WANT_SOME, outcome) && found->count;
+	bool some = !ask(overlay, query, XS_WANT_ANSWER, outcome);
 
-	if (!some && !ask(overlay, query, XS_WANT_ANSWER, outcome))
-		return false;
+	/* Asking again lists what is lacking. */
+	if (some &&
+		(outcome->operation->all || !ask(overlay, query, XS_WANT_SOME, outcome) || !found->count))
+		return ask(overlay, query, XS_WANT_ANSWER, outcome);
+	if (some)
+		outcome->query = XS_EMPTY;
 	for (size_t i = 0; i < found->count; i++)
 	{
 		XsBytes key = xs_key_parent(found->items[i].key);
@@ -395,14 +399,13 @@ overlay_compare(Overlay *overlay, Step *step, Outcome *outcome)
 }
 
 void
-overlay_basis(const Step *step, const Outcome *outcome, Queries *queries)
+overlay_basis(const Outcome *outcome, Queries *queries)
 {
 	const XsProof *proof = &outcome->proof;
 
 	if (!proof->affected)
 	{
-		if (step->query.len)
-			*XS_PUSH(*queries) = step->query;
+		*XS_PUSH(*queries) = outcome->query;
 		return;
 	}
 	for (size_t i = 0; i < proof->needs.count; i++)

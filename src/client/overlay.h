@@ -27,6 +27,7 @@ typedef struct Overlay
 typedef struct Outcome
 {
 	XsAnswer answer; /* an edit's targets, as they were */
+	XsBytes query;	 /* whose whole answer that is; empty if the targets were found otherwise */
 	XsProof proof;
 	Sight sight;
 	XsBytes shortcut; /* of an edit: the overlay's state before it, and the keys of its targets */
@@ -61,7 +62,7 @@ extern bool overlay_compare(Overlay *overlay, Step *step, Outcome *outcome);
 /* What a query gave, as it is compared and shown. */
 extern Sight overlay_sight(const Overlay *overlay, const XsAnswer *answer);
 
-/* The queries whose answers, without any edits, decide a step's. */
-extern void overlay_basis(const Step *step, const Outcome *outcome, Queries *queries);
+/* The queries whose answers, without any edits, decide that of an outcome's query. */
+extern void overlay_basis(const Outcome *outcome, Queries *queries);
 
 #endif

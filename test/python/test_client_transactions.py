@@ -148,6 +148,43 @@ class Edits(Transactions):
         self.driver.commit(self.doc)
         self.assertEqual(self.values("//seats"), ["19"])
 
+    def test_repeated_changes_to_an_element_fold(self):
+        for number in range(4):
+            self.driver.apply(self.doc, f"""<p><replace sel="//course[@id='ai']"><course id="ai"><n/></course></replace>
+                                            <add sel="//course[@id='ai']/n">{number}</add></p>""")
+        self.assertEqual(len(self.operations()), 2)
+        self.driver.commit(self.doc)
+        self.assertEqual(self.values("//n"), ["3"])
+        self.driver.add(self.doc, STUDENTS, "<student/>")
+        self.driver.remove(self.doc, "//course[@id='db']/title")
+        self.driver.set(self.doc, "//n", "4")
+        self.driver.remove(self.doc, "//course[@id='db']")
+        self.assertEqual([operation[:7] for operation in self.operations()], ["<replac", "<remove"])
+        self.driver.commit(self.doc)
+        self.assertEqual(self.values("//course"), ["4"])
+
+    def test_setting_an_empty_element_folds(self):
+        for values in ["a", "b", ""], ["a", "", "b", "<c>"]:
+            for value in values:
+                self.driver.set(self.doc, STUDENTS, value)
+            self.assertEqual(len(self.operations()), bool(value))
+            self.driver.commit(self.doc)
+            self.assertEqual(self.values(STUDENTS), [value])
+
+    def test_folding_gives_way_on_a_busy_document(self):
+        """The second selector rests on all courses, and another client changes one before each request."""
+        def meddle(line, direction, chunk):
+            if b"xmlsync.commit_request" in chunk:
+                self.change(AI_SEATS, next(seats))
+            return chunk
+
+        seats = iter(range(100))
+        for _ in range(2):
+            self.driver.apply(self.doc, "<p><replace sel='/school/course[1]'><course>new</course></replace></p>")
+        self.proxy.meddle = meddle
+        self.driver.commit(self.doc)
+        self.assertEqual(self.values("//course[1]"), ["new"])
+
     def test_a_value_that_a_selector_looks_at_is_not_folded(self):
         self.driver.set(self.doc, DB_SEATS, "1")
         self.driver.set(self.doc, "//course[seats = 1]/title", "Small")
