@@ -49,13 +49,26 @@ renew_view(Copy *copy)
 	copy->view = xs_view_make(&copy->source, true);
 }
 
+static bool
+is_mostly_new(const Copy *copy, const XsView *draft)
+{
+	int64_t bytes = 0;
+
+	for (XsPage *page = NULL; (page = xs_pages_next(&draft->written, page));)
+		bytes += (int64_t) page->run.len;
+	return bytes > 4 * copy->run_bytes;
+}
+
 /* Stores a draft's pages in place of those that they stand for. */
 static void
 save_draft(Copy *copy, XsView *draft)
 {
 	bool stored = copy->run_bytes > 0;
 
-	xs_reindex(copy->view, draft);
+	if (is_mostly_new(copy, draft))
+		xs_index_anew(draft);
+	else
+		xs_reindex(copy->view, draft);
 	if (stored && cache_observer(copy->cache))
 		cache_observer(copy->cache)->replacing_pages(copy, draft);
 	for (XsPage *page = NULL; stored && (page = xs_pages_next(&draft->replaced, page));)

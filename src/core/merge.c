@@ -14,6 +14,23 @@ typedef struct Merge
 	XsBuf *added;
 } Merge;
 
+/*
+ * A fragment is parsed twice: into a tree without the content of its puts, and then for that
+ * content alone.
+ */
+typedef struct Sieve
+{
+	XsSink sink;
+	XsSink *outside; /* receives the rest, or is NULL */
+	XsSink *inside;	 /* receives the content of the put at hand, or is NULL */
+	size_t depth;
+	bool in_put;
+
+	/* Only in the second pass. */
+	const Merge *merge;
+	const XsContent *next; /* the put to come, in the tree */
+} Sieve;
+
 void
 xs_bad_fragment(const char *problem, XsBytes text)
 {
@@ -168,8 +185,8 @@ apply_remove(const Merge *merge, const XsContent *element)
 	xs_keys_free(&keys);
 }
 
-static void
-apply_put(const Merge *merge, const XsContent *element)
+static XsSink *
+begin_put(const Merge *merge, const XsContent *element)
 {
 	XsKeys at = read_paths(element, "at");
 	XsNode parent;
@@ -178,8 +195,74 @@ apply_put(const Merge *merge, const XsContent *element)
 		!xs_view_node(merge->copy->view, at.count ? at.items[0] : XS_ROOT_KEY, &parent) ||
 		(parent.kind != XS_ELEMENT && parent.kind != XS_ROOT))
 		xs_bad_fragment("a put is at no element of the copy", attribute(element, "at"));
-	xs_merge_put(merge->copy->view, parent.key, element->children);
+
+	XsSink *sink = xs_merge_put_begin(merge->copy->view, parent.key);
+
 	xs_keys_free(&at);
+	return sink;
+}
+
+static const XsContent *
+find_put(const XsContent *node)
+{
+	while (node && !is_element(node, "put"))
+		node = node->next;
+	return node;
+}
+
+static XsSink *
+receiver(const Sieve *sieve)
+{
+	return sieve->in_put ? sieve->inside : sieve->outside;
+}
+
+static void
+sift_start(XsSink *sink, const XsTag *tag)
+{
+	Sieve *sieve = (Sieve *) sink;
+
+	if (receiver(sieve))
+		receiver(sieve)->start(receiver(sieve), tag);
+	if (++sieve->depth != 2 || !xs_is(tag->name.local, "put"))
+		return;
+	sieve->in_put = true;
+	if (sieve->next)
+	{
+		sieve->inside = begin_put(sieve->merge, sieve->next);
+		sieve->next = find_put(sieve->next->next);
+	}
+}
+
+static void
+sift_end(XsSink *sink, const XsQName *name)
+{
+	Sieve *sieve = (Sieve *) sink;
+
+	if (sieve->depth-- == 2)
+	{
+		if (sieve->inside)
+			xs_merge_put_end(sieve->inside);
+		sieve->inside = NULL;
+		sieve->in_put = false;
+	}
+	if (receiver(sieve))
+		receiver(sieve)->end(receiver(sieve), name);
+}
+
+static void
+sift_leaf(XsSink *sink, XsKind kind, XsBytes target, XsBytes value)
+{
+	XsSink *to = receiver((Sieve *) sink);
+
+	if (to)
+		to->leaf(to, kind, target, value);
+}
+
+static void
+sift(XsBytes fragment, Sieve sieve)
+{
+	sieve.sink = (XsSink){sift_start, sift_end, sift_leaf};
+	xs_parse(&(XsInput){fragment, true, "fragment", 2, XS_BAD_FRAGMENT}, &sieve.sink, NULL);
 }
 
 static void
@@ -315,7 +398,7 @@ parse_fragment(XsBytes fragment, XsArena *arena)
 	XsContentSink collector;
 
 	xs_content_sink(&collector, arena);
-	xs_parse(&(XsInput){fragment, true, "fragment", 2, XS_BAD_FRAGMENT}, &collector.sink, NULL);
+	sift(fragment, (Sieve){.outside = &collector.sink});
 
 	const XsContent *diff = collector.first;
 
@@ -363,7 +446,8 @@ xs_merge(XsCopy *copy, const XsListed *listed, XsBytes fragment, XsBuf *added)
 		if (entry_at(listed, i)->nodes.count)
 			xs_bad_fragment("the root is new, but an entry is not reset", XS_EMPTY);
 	apply_each(&merge, diff, "remove", apply_remove);
-	apply_each(&merge, diff, "put", apply_put);
+	if (find_put(diff->children))
+		sift(fragment, (Sieve){.merge = &merge, .next = find_put(diff->children)});
 	apply_each(&merge, diff, "answer", apply_answer);
 	apply_each(&merge, diff, "added", apply_added);
 	for (size_t i = 0; i < entry_count(listed); i++)

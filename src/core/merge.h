@@ -5,6 +5,7 @@
 #ifndef XS_MERGE_H
 #define XS_MERGE_H
 
+#include "core/event.h"
 #include "core/keys.h"
 #include "core/xpath/xpath.h"
 
@@ -58,9 +59,22 @@ extern void xs_sweep(XsCopy *copy, const XsListed *listed);
 /* reindex.c: brings the value index of a merged or swept draft of base up to date. */
 extern void xs_reindex(XsView *base, XsView *draft);
 
-/* merge_put.c: merges the content of a <put> under a node of the view. */
-struct XsContent;
-extern void xs_merge_put(XsView *view, XsBytes parent, const struct XsContent *content);
+/* merge_batch.c: the same from all of its nodes, which is quicker if most of them are new. */
+extern void xs_index_anew(XsView *draft);
+
+/* Entries in ascending order of keys, which are sure to be in the view only after a flush. */
+typedef struct XsBatch
+{
+	XsView *view;
+	XsRunWriter writer; /* starts as zeroes */
+} XsBatch;
+
+extern void xs_batch_put(XsBatch *batch, const XsEntry *entry);
+extern void xs_batch_flush(XsBatch *batch);
+
+/* merge_put.c: a sink that merges the content of a <put> under a node of the view. */
+extern XsSink *xs_merge_put_begin(XsView *view, XsBytes parent);
+extern void xs_merge_put_end(XsSink *sink);
 
 extern void xs_bad_fragment(const char *problem, XsBytes text) __attribute__((noreturn));
 

@@ -1,22 +1,61 @@
 /*
  * merge_put.c
  *	  The content of a <put>: gives each node its key, and writes it to the copy.
+ *
+ * The content comes as events, since a tree of it would take several times its size.  Nodes that
+ * come in key order are written in batches, and those inside a new element are known to be new.
  */
-#include "core/content.h"
 #include "core/draft.h"
 #include "core/merge.h"
 
-static void
-put_node(XsView *view, XsBytes key, XsKind kind, const XsQName *name, XsBytes value)
+/* The root of the content, or an element of it that is open. */
+typedef struct Level
 {
-	XsEntry entry = {key, kind, kind <= XS_PI ? xs_name_intern(view, name)->code : 0, value};
+	size_t key_len;
+	bool known; /* the copy had it */
+} Level;
+
+typedef struct Putting
+{
+	XsSink sink;
+	XsBatch batch;
+	XsKey last;		 /* of the node before, while they come in order */
+	bool disordered; /* they have not */
+	XsKey key;		 /* of the innermost level, or of its last child */
+	size_t depth;	 /* the number of the outermost nodes' ancestors */
+	XS_ARRAY(Level) levels;
+	bool marked; /* the next node has a marker */
+	XsBuf marker;
+} Putting;
+
+static Level *
+innermost(const Putting *putting)
+{
+	return &putting->levels.items[putting->levels.count - 1];
+}
+
+/* Writes the node at putting->key, and returns whether the copy had it. */
+static bool
+put_node(Putting *putting, XsKind kind, const XsQName *name, XsBytes value)
+{
+	XsView *view = putting->batch.view;
+	XsEntry entry = {xs_key(&putting->key), kind,
+					 kind <= XS_PI ? xs_name_intern(view, name)->code : 0, value};
 	XsEntry old;
-	bool known = xs_view_get(view, key, &old);
+
+	putting->disordered |= xs_compare(entry.key, xs_key(&putting->last)) <= 0;
+	xs_key_set(&putting->last, entry.key);
+	if (putting->disordered)
+		xs_batch_flush(&putting->batch);
+
+	bool known =
+		(putting->disordered || innermost(putting)->known) && xs_view_get(view, entry.key, &old);
 
 	if (known && (old.kind != kind || old.name != entry.name))
 		xs_bad_fragment("a node has changed its kind or name", name->local);
 	if (!known || !xs_entry_same(&old, &entry))
-		xs_draft_put(view, &entry);
+		xs_batch_put(&putting->batch, &entry);
+	return known;
 }
 
 /* Takes a sibling key off the front of a marker, and appends it to the parent's key. */
@@ -30,66 +69,110 @@ take_sibling(XsBytes *marker, bool attribute, XsKey *key)
 		xs_bad_fragment("a marker has a missing or malformed key", word);
 }
 
-/* Takes the attributes' keys off the marker, if it has any left. */
-static void
-put_attributes(XsView *view, XsKey *key, const XsContent *element, XsBytes *marker)
+/* Moves putting->key on to the next child, and returns what is left of its marker. */
+static XsBytes
+place_child(Putting *putting, XsKind kind, XsBytes name)
 {
-	size_t element_len = key->len;
-	bool implied = xs_trim(*marker).len == 0;
+	XsBytes marker = putting->marked ? xs_buf_bytes(&putting->marker) : XS_EMPTY;
+	size_t parent_len = innermost(putting)->key_len;
+	size_t depth = putting->depth + putting->levels.count - 1;
 
-	for (size_t i = 0; i < element->attribute_count; i++)
+	xs_poll();
+	if (putting->marked)
 	{
-		const XsAttribute *attribute = &element->attributes[i];
-
-		if (implied)
-			xs_key_append_ordinal(key, true, (int64_t) i + 1);
-		else
-			take_sibling(marker, true, key);
-		put_node(view, xs_key(key), XS_ATTRIBUTE, &attribute->name, attribute->value);
-		key->len = element_len;
+		putting->key.len = parent_len;
+		take_sibling(&marker, false, &putting->key);
 	}
+	else if (putting->key.len == parent_len)
+		xs_key_append_ordinal(&putting->key, false, 1);
+	else
+		xs_key_advance(&putting->key);
+	putting->marked = false;
+	if ((kind == XS_TEXT && depth == 1) || (kind == XS_ELEMENT && depth > XS_MAX_DEPTH))
+		xs_bad_fragment("a node lies where no document can have it", name);
+	return marker;
 }
 
-/* key is the parent's, before and after; depth is the number of the nodes' ancestors. */
 static void
-put_children(XsView *view, XsKey *key, size_t depth, const XsContent *node)
+require_used_up(XsBytes marker)
 {
-	size_t parent_len = key->len;
+	if (xs_trim(marker).len)
+		xs_bad_fragment("a marker has too many keys", xs_trim(marker));
+}
 
-	for (; node; node = node->next)
+static void
+on_start(XsSink *sink, const XsTag *tag)
+{
+	Putting *putting = (Putting *) sink;
+	XsBytes marker = place_child(putting, XS_ELEMENT, tag->name.local);
+	bool implied = xs_trim(marker).len == 0;
+	Level level = {putting->key.len, put_node(putting, XS_ELEMENT, &tag->name, tag->declarations)};
+
+	*XS_PUSH(putting->levels) = level;
+	for (size_t i = 0; i < tag->attribute_count; i++)
 	{
-		XsBytes marker = XS_EMPTY;
-
-		xs_poll();
-		if (node->kind == XS_PI && xs_is(node->name.local, "k"))
-		{
-			marker = node->value;
-			if ((node = node->next) == NULL)
-				xs_bad_fragment("a marker has no node after it", marker);
-			key->len = parent_len;
-			take_sibling(&marker, false, key);
-		}
-		else if (key->len == parent_len)
-			xs_key_append_ordinal(key, false, 1);
+		if (implied)
+			xs_key_append_ordinal(&putting->key, true, (int64_t) i + 1);
 		else
-			xs_key_advance(key);
-		if ((node->kind == XS_TEXT && depth == 1) ||
-			(node->kind == XS_ELEMENT && depth > XS_MAX_DEPTH))
-			xs_bad_fragment("a node lies where no document can have it", node->name.local);
-		put_node(view, xs_key(key), node->kind, &node->name, node->value);
-		put_attributes(view, key, node, &marker);
-		if (xs_trim(marker).len)
-			xs_bad_fragment("a marker has too many keys", xs_trim(marker));
-		put_children(view, key, depth + 1, node->children);
+			take_sibling(&marker, true, &putting->key);
+		put_node(putting, XS_ATTRIBUTE, &tag->attributes[i].name, tag->attributes[i].value);
+		putting->key.len = level.key_len;
 	}
-	key->len = parent_len;
+	require_used_up(marker);
+}
+
+static void
+on_end(XsSink *sink, const XsQName *name)
+{
+	Putting *putting = (Putting *) sink;
+
+	(void) name;
+	if (putting->marked)
+		xs_bad_fragment("a marker has no node after it", xs_buf_bytes(&putting->marker));
+	putting->key.len = innermost(putting)->key_len;
+	putting->levels.count--;
+}
+
+static void
+on_leaf(XsSink *sink, XsKind kind, XsBytes target, XsBytes value)
+{
+	Putting *putting = (Putting *) sink;
+
+	if (kind == XS_PI && xs_is(target, "k") && !putting->marked)
+	{
+		putting->marked = true;
+		putting->marker.len = 0;
+		xs_buf_add(&putting->marker, value);
+		return;
+	}
+
+	XsBytes marker = place_child(putting, kind, target);
+
+	put_node(putting, kind, &(XsQName){XS_EMPTY, XS_EMPTY, target}, value);
+	require_used_up(marker);
+}
+
+XsSink *
+xs_merge_put_begin(XsView *view, XsBytes parent)
+{
+	Putting *putting = xs_zalloc(sizeof(Putting));
+
+	putting->sink = (XsSink){on_start, on_end, on_leaf};
+	putting->batch.view = view;
+	putting->depth = xs_key_depth(parent) + 1;
+	xs_key_set(&putting->key, parent);
+	*XS_PUSH(putting->levels) = (Level){parent.len, true};
+	return &putting->sink;
 }
 
 void
-xs_merge_put(XsView *view, XsBytes parent, const XsContent *content)
+xs_merge_put_end(XsSink *sink)
 {
-	XsKey key;
+	Putting *putting = (Putting *) sink;
 
-	xs_key_set(&key, parent);
-	put_children(view, &key, xs_key_depth(parent) + 1, content);
+	on_end(sink, NULL);
+	xs_batch_flush(&putting->batch);
+	xs_buf_free(&putting->marker);
+	xs_free(putting->levels.items);
+	xs_free(putting);
 }

@@ -70,7 +70,10 @@ fetch(Client *client, const XsXPath *xpath)
 	client->copy.view = xs_draft_make(base);
 	xs_merge(&client->copy, &(XsListed){{client->answers, count}, {0}, client->answers[count]},
 			 xs_buf_bytes(&reply), NULL);
-	xs_reindex(base, client->copy.view);
+	if (count % 2)
+		xs_reindex(base, client->copy.view);
+	else
+		xs_index_anew(client->copy.view);
 	xs_verify(client->copy.view, no_fault, NULL);
 	client->local = (XsLocal){client->copy.view, xs_draft_make(client->copy.view),
 							  &client->written,	 client->holdings,
