@@ -171,6 +171,29 @@ class Edits(Transactions):
             self.driver.commit(self.doc)
             self.assertEqual(self.values(STUDENTS), [value])
 
+    def test_an_edit_that_a_selector_relies_on_is_not_folded(self):
+        self.driver.add(self.doc, STUDENTS, "<student/>")
+        self.driver.remove(self.doc, "//course[students/student]")
+        self.driver.apply(self.doc, "<p><replace sel='//title'><a/></replace><replace sel='//a'><b/></replace></p>")
+        self.driver.commit(self.doc)
+        self.assertEqual(self.values("//course[b]/@id"), ["ai"])
+
+    def test_the_selector_of_a_folded_edit_is_validated(self):
+        self.driver.add(self.doc, "//students[../seats = 12]", "<student/>")
+        self.driver.remove(self.doc, "//course[@id='db']")
+        self.assertEqual(len(self.operations()), 1)
+        self.change(AI_SEATS, 12)
+        self.refused()
+
+    def test_edits_before_one_with_its_own_ts_are_not_folded(self):
+        ts = self.db.call("current_ts", self.doc)
+        self.change(DB_SEATS, 11)
+        self.driver.sync(self.doc)
+        self.driver.set(self.doc, DB_SEATS, "10")
+        self.driver.apply(self.doc, f'<p ts="{ts}"><replace sel="{DB_SEATS}/text()">9</replace></p>')
+        self.driver.commit(self.doc)
+        self.assertEqual(self.values(DB_SEATS), ["9"])
+
     def test_folding_gives_way_on_a_busy_document(self):
         """The second selector rests on all courses, and another client changes one before each request."""
         def meddle(line, direction, chunk):
