@@ -207,12 +207,12 @@ XMLSYNC_API xmlsync_status xmlsync_apply(xmlsync *client, const char *document, 
 /* Ending transactions */
 
 /*
- * Queues the open transaction, then sends the document's queue in order.  Whatever the result, the
- * next call belongs to a new transaction.
+ * Queues the open transaction, then sends the document's queue in order.  The next call belongs
+ * to a new transaction, unless a cancel or a fault of the cache file kept this one from the queue.
  *
  *	XMLSYNC_OK			all have committed; *ts, if wanted, is the last one's version, or 0
  *	XMLSYNC_CONFLICT	one or more were refused; their edits are kept until they are discarded
- *	any other			the rest stay queued, and the next commit or sync sends them
+ *	any other			the next commit sends the rest, and a sync those that are queued
  *
  * A transaction takes effect at most once, whichever connections or processes die meanwhile.
  */
