@@ -36,6 +36,8 @@ typedef struct Visit
 	Mirror *mirror;
 } Visit;
 
+static json_t *poll_server(Client *client, const Mirrors *mirrors);
+
 static const char *
 key_of(int64_t number)
 {
@@ -118,16 +120,40 @@ load_one(Client *client, int64_t number)
 	return mirrors_load(client, number ? number : -1).items;
 }
 
-/* The id is looked up afresh, since after a restore the stored one may be another's. */
+static void
+subscribe(void *arg)
+{
+	Visit *at = arg;
+
+	mirror_subscribe(at->client, at->mirror);
+	cache_save(at->client->cache);
+}
+
+/* Whether it is the server's word on a request, and not a failure to get one. */
+static bool
+is_refusal(const Failure *failure)
+{
+	return failure->status != XMLSYNC_OFFLINE && *failure->sqlstate;
+}
+
+/*
+ * The id is looked up afresh, since after a restore the stored one may be another's.  The server
+ * refuses that for a broken watch, whose stored id is still this client's if a poll lists it.
+ */
 static void
 unsubscribe(void *arg)
 {
-	Client *client = ((void **) arg)[0];
-	Mirror *mirror = ((void **) arg)[1];
+	Client *client = ((Visit *) arg)->client;
+	Mirror *mirror = ((Visit *) arg)->mirror;
 	Mirrors all = mirrors_load(client, 0);
 	json_t *arguments = json_own(json_object());
+	Failure *failure = xs_try(subscribe, arg);
 
-	mirror_subscribe(client, mirror);
+	if (failure && !is_refusal(failure))
+		xs_rethrow(failure);
+	if (failure &&
+		!json_object_get(poll_server(client, &(Mirrors){0}), key_of(mirror->subscription)))
+		return;
 	for (size_t i = 0; i < all.count; i++)
 		if (all.items[i].subscription == mirror->subscription &&
 			all.items[i].number != mirror->number)
@@ -136,14 +162,13 @@ unsubscribe(void *arg)
 	link_call(&client->link, OP_UNSUBSCRIBE, arguments);
 }
 
-/* A subscription that the server refuses to make is not there to be removed. */
 static void
 remove_watch(Client *client, void *arg)
 {
 	Mirror *mirror = load_one(client, ((Watch *) arg)->number);
-	Failure *failure = xs_try(unsubscribe, (void *[]){client, mirror});
+	Failure *failure = xs_try(unsubscribe, &(Visit){client, arg, mirror});
 
-	if (failure && (failure->status == XMLSYNC_OFFLINE || !*failure->sqlstate))
+	if (failure && !is_refusal(failure))
 		xs_rethrow(failure);
 	mirror_delete(client, mirror);
 	json_object_del(client->watching.broken, key_of(mirror->number));
@@ -237,15 +262,6 @@ visit(Client *client, Watch *watch, Mirror *mirror, void (*step)(void *visit))
 	json_put(fault, "message", json_from_bytes(xs_cstring(failure.message)));
 	json_put(client->watching.broken, key_of(mirror->number), json_incref(fault));
 	return false;
-}
-
-static void
-subscribe(void *arg)
-{
-	Visit *at = arg;
-
-	mirror_subscribe(at->client, at->mirror);
-	cache_save(at->client->cache);
 }
 
 /*

@@ -114,6 +114,10 @@ class Watches(ClientTest):
         self.driver.unwatch(watch)
         self.assertEqual((self.db.value(count), json.loads(self.driver.report().report)["watches"]), (before, []))
         self.assert_fails(self.driver.attempt("wait", watch, 0), NOT_FOUND, "no watch")
+        watch = self.watch_rows()
+        self.db.execute(f"DROP TABLE {self.table}")
+        self.driver.unwatch(watch)
+        self.assertEqual(self.db.value(count), before)
 
     def check_broken(self, broken, spoil, cause, mend):
         """A healthy watch comes after the broken one, and the second round has a new handle."""
