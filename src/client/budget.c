@@ -92,6 +92,11 @@ budget_enforce(Client *client)
 
 	if (client->work)
 		limit_entries(client, client->work);
+
+	/* The copies count for about their share of the file, so a small one need not be gone through.
+	 */
+	if (cache_file_bytes(client->cache) <= client->cache_bytes / 2)
+		return;
 	cache_documents(client->cache, KIND_COPY, documents);
 	json_object_foreach(documents, name, unused)
 		excess += copy_stored_size(client->cache, name);

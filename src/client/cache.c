@@ -227,6 +227,12 @@ cache_path(const Cache *cache)
 	return cache->path;
 }
 
+int64_t
+cache_file_bytes(Cache *cache)
+{
+	return integer_of(cache, "PRAGMA page_count") * integer_of(cache, "PRAGMA page_size");
+}
+
 const struct CopyObserver *
 cache_observer(const Cache *cache)
 {

@@ -43,6 +43,7 @@ extern void cache_open(const char *path, const struct CopyObserver *observer, Ca
 extern const struct CopyObserver *cache_observer(const Cache *cache);
 extern void cache_close(Cache *cache);
 extern const char *cache_path(const Cache *cache);
+extern int64_t cache_file_bytes(Cache *cache);
 
 /* Keeps other handles out, and waits for them.  Locks nest. */
 extern void cache_lock(Cache *cache);
