@@ -117,7 +117,9 @@ xmlsync_watch_sql(xmlsync *client, const char *query, const char *const *paramet
 static Mirror *
 load_one(Client *client, int64_t number)
 {
-	return mirrors_load(client, number ? number : -1).items;
+	if (number == 0)
+		fail(XMLSYNC_NOT_FOUND, "there is no watch 0");
+	return mirrors_load(client, number).items;
 }
 
 static void

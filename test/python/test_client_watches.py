@@ -114,6 +114,7 @@ class Watches(ClientTest):
         self.driver.unwatch(watch)
         self.assertEqual((self.db.value(count), json.loads(self.driver.report().report)["watches"]), (before, []))
         self.assert_fails(self.driver.attempt("wait", watch, 0), NOT_FOUND, "no watch")
+        self.assert_fails(self.driver.attempt("unwatch", 0), NOT_FOUND, "no watch 0")
         watch = self.watch_rows()
         self.db.execute(f"DROP TABLE {self.table}")
         self.driver.unwatch(watch)
