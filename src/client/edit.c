@@ -6,6 +6,7 @@
 
 #include "client/patch.h"
 #include "core/serialize.h"
+#include "core/utf8.h"
 
 typedef struct Editing
 {
@@ -102,12 +103,12 @@ static XsBytes
 escaped(const char *value)
 {
 	XsBytes text = json_bytes(json_own(json_from_user(value, "the value")));
+	int forbidden = xs_forbidden_character(text);
 	XsBuf out = {0};
 
-	for (size_t i = 0; i < text.len; i++)
-		if (text.data[i] < ' ' && !strchr("\t\n\r", text.data[i]))
-			fail(XMLSYNC_INVALID, "the value is invalid: XML does not allow the character U+%04X",
-				 text.data[i]);
+	if (forbidden >= 0)
+		fail(XMLSYNC_INVALID, "the value is invalid: XML does not allow the character U+%04X",
+			 forbidden);
 	xs_escape_text(&out, text);
 	return xs_buf_bytes(&out);
 }
