@@ -21,6 +21,7 @@
 #include "core/doctype.h"
 #include "core/event.h"
 #include "core/scope.h"
+#include "core/utf8.h"
 
 #if LIBXML_VERSION >= 21200
 typedef const xmlError *LibxmlError;
@@ -343,7 +344,10 @@ on_entity_declaration(void *context, const xmlChar *name, int type, const xmlCha
 	 * no address to load.  Its loader is shared by all threads of the process, and is left alone.
 	 */
 	(void) public_id, (void) system_id;
-	xmlSAX2EntityDecl(context, name, type, NULL, NULL, content);
+
+	/* The five predefined ones cannot change, and libxml2 2.9 takes an attempt for an error. */
+	if (type != XML_INTERNAL_GENERAL_ENTITY || !xmlGetPredefinedEntity(name))
+		xmlSAX2EntityDecl(context, name, type, NULL, NULL, content);
 	parser_of(context)->just_declared = internal ? name : NULL;
 }
 
@@ -353,6 +357,15 @@ add_id(void *arg)
 	Call *call = arg;
 
 	xs_declaration_add(&call->parser->ids, call->name.local, call->value);
+}
+
+static bool
+is_qname(XsBytes name)
+{
+	size_t len = xs_ncname_length(name);
+
+	return len > 0 &&
+		   (len == name.len || (name.data[len] == ':' && xs_is_ncname(xs_tail(name, len + 1))));
 }
 
 static void
@@ -365,6 +378,11 @@ on_attribute_declaration(void *context, const xmlChar *element, const xmlChar *n
 	bool first = document && !xmlGetDtdAttrDesc(document->intSubset, element, name);
 
 	xmlSAX2AttributeDecl(context, element, name, type, use, default_value, choices);
+
+	/* libxml2 checks the names in a tag, but not those that defaults add to it. */
+	if (default_value && !is_qname(xs_cstring(name)))
+		describe(parser_of(context), XS_BAD_XML, "\"%.*s\" is not a valid attribute name",
+				 XS_QUOTE(xs_cstring(name)));
 
 	/* libxml2 2.15 drops this default without a word, so no element would show it. */
 	if (first && default_value && xs_is(xs_cstring(name), "xmlns:xml"))
@@ -432,8 +450,8 @@ note_error(void *arg, LibxmlError error)
 {
 	/* No URI is ever followed, so none has to be valid.  Nor do we validate. */
 	if (error->level < XML_ERR_ERROR || error->code == XML_WAR_NS_URI ||
-		error->code == XML_ERR_INVALID_URI || error->domain == XML_FROM_VALID ||
-		error->domain == XML_FROM_DTD)
+		error->code == XML_ERR_INVALID_URI || error->code == XML_DTD_XMLID_TYPE ||
+		error->domain == XML_FROM_VALID || error->domain == XML_FROM_DTD)
 		return;
 
 	XsBytes rest = xs_cstring(error->message);

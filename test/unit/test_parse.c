@@ -60,6 +60,19 @@ syntax(void)
 		require_round_trip(xs_cstring(files[i]));
 }
 
+/* XML lets a parser pass over these, and versions of libxml2 differ on whether they do. */
+static void
+harmless_declarations(void)
+{
+	static const char *const texts[] = {
+		"<!DOCTYPE r [<!ENTITY lt '&#60;'><!ENTITY amp 'x'>]>\n<r a=\"&amp;\">&lt;</r>",
+		"<!DOCTYPE r [<!ATTLIST r xml:id CDATA #IMPLIED>]>\n<r xml:id=\"a\"/>",
+	};
+
+	for (size_t i = 0; i < XS_COUNT(texts); i++)
+		require_same(serialize(load(texts[i])), texts[i], "document");
+}
+
 static void
 names_in_entities(void)
 {
@@ -159,6 +172,18 @@ malformed(void)
 	require_error(load_bytes, &zero, XS_BAD_XML, "line 1");
 	require_error(load_bytes, &half, XS_BAD_XML, "line 1");
 	require_error(load_bytes, &unknown, XS_BAD_XML, "none");
+}
+
+/* Stored, such a name would make every fragment that has it unreadable. */
+static void
+names_of_defaults(void)
+{
+	static const char *const names[] = {":a", "p:", "p:a:b", "xmlns:", "xmlns:a:b"};
+
+	for (size_t i = 0; i < XS_COUNT(names); i++)
+		require_error(load_text,
+					  format("<!DOCTYPE r [<!ATTLIST r %s CDATA 'v'>]><r xmlns:p='u'/>", names[i]),
+					  XS_BAD_XML, "line 1");
 }
 
 static xmlParserInputPtr
@@ -313,10 +338,12 @@ main(void)
 {
 	tap_property("random documents keep their canonical form", 50, random_documents);
 	tap_case("escapes, entities, defaults and DOCTYPEs keep it too", syntax);
+	tap_case("declarations that change nothing are accepted", harmless_declarations);
 	tap_case("an entity's names take the namespaces of each place", names_in_entities);
 	tap_case("more names than fit the dictionary's small buckets", many_names);
 	tap_case("encodings", encodings);
 	tap_case("malformed XML is refused with its position", malformed);
+	tap_case("an attribute default needs a qualified name", names_of_defaults);
 	tap_case("nothing external is opened", external_resources);
 	tap_case("the process's entity loader is left alone", loader_is_left_alone);
 	tap_case("expansion is bounded", expansion);
