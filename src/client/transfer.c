@@ -7,6 +7,7 @@
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <pthread.h>
+#include <signal.h>
 #include <stdlib.h>
 
 #include "client/gzip.h"
@@ -36,6 +37,41 @@ static void
 start_libcurl(void)
 {
 	curl_global_init(CURL_GLOBAL_DEFAULT);
+}
+
+static sigset_t
+only_sigpipe(void)
+{
+	sigset_t signals;
+
+	sigemptyset(&signals);
+	sigaddset(&signals, SIGPIPE);
+	return signals;
+}
+
+/*
+ * Under TLS, some versions of libcurl, such as 7.86, raise SIGPIPE when they write to a connection
+ * or close one.  Its own remedy changes the handler of the whole process, so the thread blocks the
+ * signal meanwhile, and then takes it.  Returns false if the thread had it blocked already.
+ */
+static bool
+block_sigpipe(void)
+{
+	sigset_t signals = only_sigpipe();
+	sigset_t before;
+
+	return pthread_sigmask(SIG_BLOCK, &signals, &before) == 0 && !sigismember(&before, SIGPIPE);
+}
+
+static void
+restore_sigpipe(bool blocked)
+{
+	sigset_t signals = only_sigpipe();
+
+	if (!blocked)
+		return;
+	sigtimedwait(&signals, NULL, &(struct timespec){0});
+	pthread_sigmask(SIG_UNBLOCK, &signals, NULL);
 }
 
 static char *
@@ -87,7 +123,11 @@ endpoint_hang_up(Endpoint *endpoint)
 {
 	while (endpoint->transfers)
 		transfer_end(endpoint, endpoint->transfers);
+
+	bool blocked = block_sigpipe();
+
 	curl_multi_cleanup(endpoint->multi);
+	restore_sigpipe(blocked);
 	endpoint->multi = NULL;
 }
 
@@ -115,12 +155,17 @@ void
 endpoint_run(Endpoint *endpoint, int64_t timeout_ms)
 {
 	int wait_ms = (int) XS_MAX(0, XS_MIN(timeout_ms, SLICE_MS));
-	CURLMcode code;
 	int count;
 
 	xs_poll();
-	if ((code = curl_multi_poll(endpoint->multi, NULL, 0, wait_ms, NULL)) != CURLM_OK ||
-		(code = curl_multi_perform(endpoint->multi, &count)) != CURLM_OK)
+
+	CURLMcode code = curl_multi_poll(endpoint->multi, NULL, 0, wait_ms, NULL);
+	bool blocked = block_sigpipe();
+
+	if (code == CURLM_OK)
+		code = curl_multi_perform(endpoint->multi, &count);
+	restore_sigpipe(blocked);
+	if (code != CURLM_OK)
 		fail(XMLSYNC_ERROR, "could not use libcurl: %s", curl_multi_strerror(code));
 	for (CURLMsg *message; (message = curl_multi_info_read(endpoint->multi, &count));)
 		for (Transfer *transfer = endpoint->transfers; transfer; transfer = transfer->next)
@@ -269,9 +314,13 @@ transfer_end(Endpoint *endpoint, Transfer *transfer)
 	while (*link != transfer)
 		link = &(*link)->next;
 	*link = transfer->next;
+
+	bool blocked = block_sigpipe();
+
 	if (transfer->easy)
 		curl_multi_remove_handle(endpoint->multi, transfer->easy);
 	curl_easy_cleanup(transfer->easy);
+	restore_sigpipe(blocked);
 	curl_slist_free_all(transfer->headers);
 	free(transfer->label);
 	free(transfer->reply);

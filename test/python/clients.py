@@ -127,6 +127,13 @@ class ClientTest(ServerTest):
         self.assertEqual(done.returncode, status, f"{words}: {done.stdout}{done.stderr}")
         return done
 
+    def certify(self):
+        """Gives the files of a certificate for 127.0.0.1 and of its key."""
+        certificate, key = self.folder / "certificate.pem", self.folder / "key.pem"
+        run("openssl", "req", "-x509", "-newkey", "ed25519", "-nodes", "-subj", "/CN=relay", "-addext",
+            "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate)
+        return certificate, key
+
     def play_page(self, name, **variables):
         """Each block of commands is followed by what it prints, where ... stands for any text."""
         page = (TOP / "doc" / name).read_text()

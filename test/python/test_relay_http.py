@@ -8,6 +8,9 @@ import json
 import os
 import re
 import socket
+import socketserver
+import ssl
+import struct
 import threading
 import time
 
@@ -114,9 +117,7 @@ class Starting(RelayTest):
         self.assertEqual(listeners, ["0100007F"])
 
     def test_tls(self):
-        key, certificate = self.folder / "key.pem", self.folder / "certificate.pem"
-        run("openssl", "req", "-x509", "-newkey", "ed25519", "-nodes", "-subj", "/CN=relay", "-addext",
-            "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate)
+        certificate, key = self.certify()
         url = self.relay("--tls-cert", certificate, "--tls-key", key).url.replace("http", "https")
         self.assertIn("certificate", self.through(url, "get", self.doc, status=ERROR).stderr)
         trusting = environment(XMLSYNC_CA_FILE=certificate)
@@ -281,6 +282,12 @@ class Limits(RelayTest):
 
 
 class Transport(RelayTest):
+    def serve(self, handler):
+        server = self.enterContext(http.server.HTTPServer(("127.0.0.1", 0), handler))
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        self.addCleanup(server.shutdown)
+        return f"http://127.0.0.1:{server.server_port}"
+
     def impostor(self, code, body=b"", **headers):
         """Gives the URL of a server that answers each request so, and the list of their paths."""
         paths = []
@@ -295,10 +302,7 @@ class Transport(RelayTest):
                 self.end_headers()
                 self.wfile.write(body)
 
-        server = self.enterContext(http.server.HTTPServer(("127.0.0.1", 0), Handler))
-        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
-        self.addCleanup(server.shutdown)
-        return f"http://127.0.0.1:{server.server_port}", paths
+        return self.serve(Handler), paths
 
     def test_no_proxy_is_used_and_no_redirect_followed(self):
         other, paths = self.impostor(500)
@@ -331,6 +335,22 @@ class Transport(RelayTest):
 
             relay.link.meddle = cut
             self.assertEqual((device.attempt("query", self.doc, "/", FRESH).message, relay.link.cuts), ("", cuts + 1))
+
+    def test_a_hang_up_under_tls_raises_no_signal(self):
+        """Some versions of libcurl let OpenSSL write to the socket, which raises SIGPIPE."""
+        certificate, key = self.certify()
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        context.load_cert_chain(certificate, key)
+
+        class Handler(socketserver.BaseRequestHandler):
+            def handle(self):
+                with context.wrap_socket(self.request, server_side=True) as line:
+                    line.recv(1)
+                    line.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+
+        url = self.serve(Handler).replace("http", "https")
+        self.through(url, "put", self.doc, "-", input=f"<a>{os.urandom(300_000).hex()}</a>", status=OFFLINE,
+                     env=environment(XMLSYNC_CA_FILE=certificate))
 
     def test_a_reply_that_is_not_a_relay_s_is_an_error(self):
         for code, body, status in [(200, b"<html>Log in</html>", DAMAGED), (200, b'{"rows": [{"ts": "x"}]}', DAMAGED),
