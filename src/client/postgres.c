@@ -55,18 +55,18 @@ disconnect(Transport *transport)
 	postgres->busy = transport->connected = false;
 }
 
-static void __attribute__((noreturn))
-give_up(Postgres *postgres, xmlsync_status status, const char *what)
+static const char *
+cause_of_failure(const Postgres *postgres)
 {
-	char *cause = text_copy(xs_trim(xs_cstring(PQerrorMessage(postgres->line))));
-
-	disconnect(&postgres->transport);
-	fail(status, "%s%s", what, cause);
+	return text_copy(xs_trim(xs_cstring(PQerrorMessage(postgres->line))));
 }
 
 static void __attribute__((noreturn)) lost(Postgres *postgres)
 {
-	give_up(postgres, XMLSYNC_OFFLINE, "lost the connection: ");
+	const char *cause = cause_of_failure(postgres);
+
+	disconnect(&postgres->transport);
+	fail(XMLSYNC_OFFLINE, "lost the connection: %s", cause);
 }
 
 static void
@@ -75,24 +75,25 @@ ignore_notice(void *arg, const char *message)
 }
 
 /*
- * libpq has no code for why it failed.  A server that is up and says FATAL has refused the login,
- * unless it was full, or was still starting or stopping a moment ago.
+ * libpq has no code for why it failed, and a server speaks its own language.  So this tries again,
+ * with the SQLSTATE in the message: "FATAL:  53300: ...".  Any error of the server's is a refusal,
+ * unless it is full, starting or stopping.
  */
 static bool
-was_refused(Postgres *postgres, const char *const *values)
+was_refused(PGconn *line, const char *const *values)
 {
-	static const char *const passing[] = {"too many clients", "too many connections",
-										  "connection slots", "the database system is"};
+	if (PQconnectionNeedsPassword(line))
+		return true;
+	PQsetErrorVerbosity(line, PQERRORS_VERBOSE);
+	PQreset(line);
+	if (PQstatus(line) == CONNECTION_OK)
+		return false;
 
-	for (size_t i = 0; i < XS_COUNT(passing); i++)
-		if (strstr(PQerrorMessage(postgres->line), passing[i]))
-			return false;
+	const char *message = PQerrorMessage(line);
 
-	PGPing ping = PQpingParams(keywords, values, 1);
-
-	return ping == PQPING_NO_ATTEMPT ||
-		   (ping == PQPING_OK && (PQconnectionNeedsPassword(postgres->line) ||
-								  strstr(PQerrorMessage(postgres->line), "FATAL:")));
+	if (strstr(message, ":  "))
+		return !strstr(message, ":  53") && !strstr(message, ":  57");
+	return PQpingParams(keywords, values, 1) == PQPING_NO_ATTEMPT;
 }
 
 static bool
@@ -125,12 +126,15 @@ dial(Postgres *postgres)
 
 	xs_poll();
 	postgres->line = PQconnectdbParams(keywords, values, 1);
-	if (PQstatus(postgres->line) != CONNECTION_OK || PQsetnonblocking(postgres->line, 1) != 0)
-		give_up(postgres,
-				clock_ms() - start < PROMPT_MS && was_refused(postgres, values) ? XMLSYNC_ERROR
-																				: XMLSYNC_OFFLINE,
-				"");
 	PQsetNoticeProcessor(postgres->line, ignore_notice, NULL);
+	if (PQstatus(postgres->line) != CONNECTION_OK || PQsetnonblocking(postgres->line, 1) != 0)
+	{
+		const char *cause = cause_of_failure(postgres);
+		bool refused = clock_ms() - start < PROMPT_MS && was_refused(postgres->line, values);
+
+		disconnect(&postgres->transport);
+		fail(refused ? XMLSYNC_ERROR : XMLSYNC_OFFLINE, "%s", cause);
+	}
 	postgres->transport.connected = true;
 	postgres->transport.session++;
 }

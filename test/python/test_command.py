@@ -173,6 +173,15 @@ class Command(ClientTest):
             self.db.execute("ALTER ROLE late CONNECTION LIMIT -1")
             self.assertEqual(process.communicate()[0], b"2\n")
 
+    def test_a_refusal_is_told_from_a_full_server_in_any_language(self):
+        self.db.execute("CREATE ROLE surplus LOGIN CONNECTION LIMIT 0")
+        for words, foreign, role, status in [(b"FATAL", b"GRAVE", "absent", ERROR),
+                                             (b"too many", b"zu viele", "surplus", OFFLINE)]:
+            self.proxy.meddle = lambda line, direction, chunk: chunk.replace(words, foreign)
+            with self.subTest(role):
+                done = self.xmlsync("-d", f"{self.proxy.connection} user={role}", "history", self.doc, status=status)
+                self.assertIn(foreign.decode(), done.stderr)
+
     def test_connecting_times_out_whatever_the_database_is_called(self):
         with socket.create_server(("127.0.0.1", 0)) as silent:
             connection = f"host=127.0.0.1 port={silent.getsockname()[1]} dbname=field_service"
