@@ -183,8 +183,9 @@ await_line(Postgres *postgres, Transfer *transfer, short events)
 {
 	Traffic *traffic = postgres->transport.traffic;
 
-	if (await_events(PQsocket(postgres->line), events, PROGRESS_MS) &&
-		!PQconsumeInput(postgres->line))
+	/* It reads after a timeout too: libpq 15.3, for one, leaves bytes in OpenSSL's buffer. */
+	await_events(PQsocket(postgres->line), events, PROGRESS_MS);
+	if (!PQconsumeInput(postgres->line))
 		lost(postgres);
 	if (traffic->progress && clock_ms() >= transfer->next_report)
 	{

@@ -5,7 +5,9 @@ import re
 import resource
 import signal
 import socket
+import ssl
 import subprocess
+import threading
 import time
 
 from lxml import etree
@@ -181,6 +183,33 @@ class Command(ClientTest):
             with self.subTest(role):
                 done = self.xmlsync("-d", f"{self.proxy.connection} user={role}", "history", self.doc, status=status)
                 self.assertIn(foreign.decode(), done.stderr)
+
+    def test_a_reply_may_end_in_a_tls_record_of_the_largest_size(self):
+        """Some versions of libpq leave the end of it in OpenSSL, where no poll() sees it."""
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        context.load_cert_chain(*self.certify())
+
+        def serve(listener):
+            plain = listener.accept()[0]
+            plain.recv(8)
+            plain.sendall(b"S")
+            with (context.wrap_socket(plain, server_side=True) as line,
+                  socket.create_connection(self.proxy.listener.getsockname()) as server):
+                while (request := line.recv(65536))[:1] not in (b"", b"X"):
+                    server.sendall(request)
+                    reply = b""
+                    while not reply.endswith(b"Z\0\0\0\5I"):
+                        reply += server.recv(65536)
+                    if request.startswith(b"P"):
+                        notice = b"M".ljust(16379 - len(reply)) + b"\0\0"
+                        reply = b"N" + (len(notice) + 4).to_bytes(4, "big") + notice + reply
+                    line.sendall(reply[:2])
+                    line.sendall(reply[2:])
+
+        with socket.create_server(("127.0.0.1", 0)) as listener:
+            threading.Thread(target=serve, args=(listener,), daemon=True).start()
+            connection = f"host=127.0.0.1 port={listener.getsockname()[1]} sslmode=require gssencmode=disable"
+            self.xmlsync("-d", connection, "history", self.doc, timeout=20)
 
     def test_connecting_times_out_whatever_the_database_is_called(self):
         with socket.create_server(("127.0.0.1", 0)) as silent:
