@@ -11,8 +11,9 @@
  *
  * Strings are UTF-8.  A call that fails has changed no transaction, unless it says otherwise.  One
  * thread at a time may use a handle, and needs 2 MB of free stack.  Handles of one file take
- * turns, across threads and processes.  The library installs no signal handler, prints nothing,
- * and leaves the global settings of libxml2, SQLite and jansson alone.
+ * turns, across threads and processes.  The library installs no signal handler, and leaves the
+ * global settings of libxml2, SQLite and jansson alone.  It prints nothing, though libpq prints a
+ * warning that a server sends at login.
  *
  * Later releases may add functions, flags, enumerators and keys of JSON objects.
  */
