@@ -173,15 +173,22 @@ deserves_name(const Entry *entry)
 		   entry->copy->exchanges - entry->since >= NAMING_AGE;
 }
 
+typedef struct Naming
+{
+	Link *link;
+	Copy *copy;
+	XS_ARRAY(int64_t) names; /* of the entries that deserve one, in order */
+} Naming;
+
+/* It does not touch the cache, whose failures must not be passed over. */
 static void
 request_names(void *arg)
 {
-	Link *link = ((void **) arg)[0];
-	Copy *copy = ((void **) arg)[1];
+	Naming *naming = arg;
+	Copy *copy = naming->copy;
 	json_t *arguments = link_arguments("document", copy->document);
 	json_t *queries = json_own(json_array());
 	json_t *keep = json_own(json_array());
-	size_t row = 0;
 
 	for (size_t i = 0; i < copy->entries.count; i++)
 		if (deserves_name(copy->entries.items[i]))
@@ -193,8 +200,19 @@ request_names(void *arg)
 	json_put(arguments, "keep", json_incref(keep));
 
 	/* On the connection that has just vouched for the ids to keep. */
-	json_t *rows = link_send(link, OP_NAME, arguments);
+	json_t *rows = link_send(naming->link, OP_NAME, arguments);
 
+	for (size_t i = 0; i < json_array_size(queries); i++)
+	{
+		int64_t name = reply_number(json_array_get(rows, i), "subscription");
+
+		*XS_PUSH(naming->names) = name;
+	}
+}
+
+static void
+keep_names(Copy *copy, const int64_t *names)
+{
 	copy->last_name = 0;
 	for (size_t i = 0; i < copy->entries.count; i++)
 	{
@@ -202,7 +220,7 @@ request_names(void *arg)
 
 		if (deserves_name(entry))
 		{
-			entry->subscription = reply_number(json_array_get(rows, row++), "subscription");
+			entry->subscription = *names++;
 			entry_save(entry);
 		}
 		copy->last_name = XS_MAX(copy->last_name, entry->subscription);
@@ -223,11 +241,14 @@ exchange_name_queries(Link *link, Copy *copy)
 	if (copy->namer.len == 0)
 		copy->namer = xs_cstring(text_unique());
 
-	Failure *failure = xs_try(request_names, (void *[]){link, copy});
+	Naming naming = {.link = link, copy};
+	Failure *failure = xs_try(request_names, &naming);
 
 	/* Names only save bytes: a standby, for one, gives none. */
 	if (failure && failure->status == XMLSYNC_CANCELED)
 		xs_rethrow(failure);
 	if (failure)
 		forget_names(copy);
+	else
+		keep_names(copy, naming.names.items);
 }
