@@ -12,7 +12,7 @@
 
 EXTENSION = xmlsync
 
-CORE_SOURCES := $(sort $(wildcard src/core/*.c src/core/xpath/*.c))
+CORE_SOURCES := $(sort $(wildcard src/core/*.c src/core/*/*.c))
 SOURCES := $(CORE_SOURCES) $(sort $(wildcard src/store/*.c src/sync/*.c \
 	src/relevance/*.c src/relevance/*/*.c))
 SCHEMA := $(sort $(wildcard src/schema/*/*.sql)) src/schema/privileges.sql

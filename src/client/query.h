@@ -9,7 +9,7 @@
 #define CLIENT_QUERY_H
 
 #include "client/host.h"
-#include "core/xpath/local.h"
+#include "core/local/local.h"
 
 /* Checks the expression, and takes the bindings that it uses.  Either object may be NULL. */
 extern XsBytes query_make(const char *xpath, json_t *namespaces, json_t *variables);

@@ -8,9 +8,9 @@
 #include "fmgr.h"
 #include "utils/jsonb.h"
 
-#include "core/fragment.h"
+#include "core/protocol/fragment.h"
 #include "core/map.h"
-#include "core/patch.h"
+#include "core/protocol/patch.h"
 
 typedef struct Bindings
 {

@@ -5,7 +5,7 @@
 #ifndef SYNC_REQUEST_H
 #define SYNC_REQUEST_H
 
-#include "core/patch.h"
+#include "core/protocol/patch.h"
 #include "store/document.h"
 
 #define MAX_REQUEST_ID 256

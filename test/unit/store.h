@@ -8,7 +8,7 @@
 #ifndef TEST_STORE_H
 #define TEST_STORE_H
 
-#include "core/patch.h"
+#include "core/protocol/patch.h"
 #include "host.h"
 
 typedef struct Store Store;

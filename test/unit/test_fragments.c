@@ -2,8 +2,8 @@
  * test_fragments.c
  *	  A copy that merges every fragment has the document's answers, ids and content, and no more.
  */
-#include "core/fragment.h"
-#include "core/merge.h"
+#include "core/protocol/fragment.h"
+#include "core/protocol/merge.h"
 #include "document.h"
 #include "generate.h"
 

@@ -2,10 +2,10 @@
  * test_local.c
  *	  What a partial copy answers is what the document answers, with and without local writes.
  */
-#include "core/fragment.h"
+#include "core/protocol/fragment.h"
 #include "core/serialize.h"
 #include "core/verify.h"
-#include "core/xpath/local.h"
+#include "core/local/local.h"
 #include "document.h"
 #include "generate.h"
 

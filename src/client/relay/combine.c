@@ -9,7 +9,7 @@
 #include <stdlib.h>
 
 #include "client/relay/serve.h"
-#include "core/fragment.h"
+#include "core/protocol/fragment.h"
 
 typedef struct Combination
 {

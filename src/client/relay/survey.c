@@ -4,7 +4,7 @@
  */
 #include "client/relay/survey.h"
 
-#include "core/fragment.h"
+#include "core/protocol/fragment.h"
 
 /* Each costs a pass over the undo records.  A client of the library lists one or two. */
 #define MOST_VERSIONS 4

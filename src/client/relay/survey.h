@@ -11,7 +11,7 @@
 
 #include "client/relay/past.h"
 #include "client/transport.h"
-#include "core/held.h"
+#include "core/protocol/held.h"
 
 typedef struct Asked
 {

@@ -10,7 +10,7 @@
  * the names show that the same nodes are selected, and few keys were logged, only the selected
  * nodes around those keys are looked for, so the cost does not grow with the answer.
  */
-#include "core/held.h"
+#include "core/protocol/held.h"
 
 /* Looking at a logged key costs about as much as evaluating over this many entries. */
 #define WORK_PER_KEY 8

@@ -6,7 +6,7 @@
  * a key never changes its name, the element is then made anew, with new ids.
  */
 #include "core/edit.h"
-#include "core/patch.h"
+#include "core/protocol/patch.h"
 
 typedef struct Rebinding
 {

@@ -4,7 +4,7 @@
  */
 #include "core/draft.h"
 #include "core/index.h"
-#include "core/merge.h"
+#include "core/protocol/merge.h"
 
 static void
 note_once(XsKeys *nodes, XsBytes key)

@@ -6,9 +6,9 @@
  * ("wanted").  Where the two overlap it gets the entries that differ; the rest of what it wants it
  * gets whole.  What it no longer wants it drops by itself.
  */
-#include "core/fragment.h"
+#include "core/protocol/fragment.h"
 
-#include "core/patch.h"
+#include "core/protocol/patch.h"
 #include "core/put.h"
 #include "core/utf8.h"
 

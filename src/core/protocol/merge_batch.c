@@ -4,7 +4,7 @@
  */
 #include "core/draft.h"
 #include "core/index.h"
-#include "core/merge.h"
+#include "core/protocol/merge.h"
 
 #define BATCH_BYTES XS_MEGABYTE
 

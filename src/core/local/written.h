@@ -9,7 +9,7 @@
 #define XS_WRITTEN_H
 
 #include "core/map.h"
-#include "core/patch.h"
+#include "core/protocol/patch.h"
 
 /* Of the nodes that are not committed yet.  No document lives long enough to reach it. */
 #define XS_LOCAL_STAMP (INT64_C(1) << 52)

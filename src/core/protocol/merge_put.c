@@ -6,7 +6,7 @@
  * come in key order are written in batches, and those inside a new element are known to be new.
  */
 #include "core/draft.h"
-#include "core/merge.h"
+#include "core/protocol/merge.h"
 
 /* The root of the content, or an element of it that is open. */
 typedef struct Level

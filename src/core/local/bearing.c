@@ -2,7 +2,7 @@
  * bearing.c
  *	  Whether uncommitted writes can bear on a query or a condition, by names alone.
  */
-#include "core/xpath/pattern.h"
+#include "core/local/pattern.h"
 
 static bool
 passes(const XpStep *test, bool attribute, const XsLabel *label)

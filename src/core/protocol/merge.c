@@ -2,7 +2,7 @@
  * merge.c
  *	  Merges a difference fragment into a partial copy, by the steps that doc/fragments.md gives.
  */
-#include "core/merge.h"
+#include "core/protocol/merge.h"
 
 #include "core/content.h"
 #include "core/draft.h"

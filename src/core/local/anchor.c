@@ -5,7 +5,7 @@
  * This serves any predicate, positions too, since the copy does not have to evaluate it.  The rest
  * of the path must stay inside those nodes, which the copy has whole.
  */
-#include "core/xpath/pattern.h"
+#include "core/local/pattern.h"
 
 typedef struct Anchoring
 {

@@ -8,7 +8,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#include "core/patch.h"
+#include "core/protocol/patch.h"
 #include "core/utf8.h"
 
 typedef struct Reader

@@ -6,7 +6,7 @@
 
 #include "core/number.h"
 #include "core/scope.h"
-#include "core/xpath/pattern.h"
+#include "core/local/pattern.h"
 
 typedef struct TextBindings
 {

@@ -6,7 +6,7 @@
 #define XP_PATTERN_H
 
 #include "core/xpath/evaluate.h"
-#include "core/xpath/local.h"
+#include "core/local/local.h"
 
 typedef XS_ARRAY(const XpExpr *) XpConditions;
 

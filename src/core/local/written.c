@@ -2,7 +2,7 @@
  * written.c
  *	  Notes the effects of local operations.
  */
-#include "core/written.h"
+#include "core/local/written.h"
 
 /* The names from the root down to a node, and a string that stands for them. */
 typedef struct Lineage

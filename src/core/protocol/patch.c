@@ -7,7 +7,7 @@
  * "shadow", and the two sets of targets are compared at the operation's turn.  Comparing before the
  * patch instead would let "remove i[1]; remove i[1]" take a second node that its author never saw.
  */
-#include "core/patch.h"
+#include "core/protocol/patch.h"
 
 #include "core/map.h"
 #include "core/roster.h"

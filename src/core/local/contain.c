@@ -6,7 +6,7 @@
  * tests and conditions imply theirs.  The wanted nodes then lie at or inside held ones.
  */
 #include "core/number.h"
-#include "core/xpath/pattern.h"
+#include "core/local/pattern.h"
 
 /* "path op constant", whichever way round it was written. */
 typedef struct Bound

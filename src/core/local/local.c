@@ -2,7 +2,7 @@
  * local.c
  *	  Tries the proofs that a copy can answer a query, from the one that rests on least.
  */
-#include "core/xpath/pattern.h"
+#include "core/local/pattern.h"
 
 typedef struct Attempt
 {

@@ -9,8 +9,8 @@
 #ifndef XS_LOCAL_H
 #define XS_LOCAL_H
 
-#include "core/merge.h"
-#include "core/written.h"
+#include "core/protocol/merge.h"
+#include "core/local/written.h"
 
 /* An expression as text.  Its prefixes are n1, n2 and so on, for these URIs. */
 typedef struct XsQueryText

@@ -11,7 +11,7 @@
  * other needs its data at all nodes that pass the positive ones.
  */
 #include "core/scope.h"
-#include "core/xpath/pattern.h"
+#include "core/local/pattern.h"
 
 /* Past these, the query simply needs the whole document. */
 #define MOST_PATTERNS 32

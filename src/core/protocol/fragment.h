@@ -5,7 +5,7 @@
 #ifndef XS_FRAGMENT_H
 #define XS_FRAGMENT_H
 
-#include "core/held.h"
+#include "core/protocol/held.h"
 
 #define XS_FRAGMENT_FORMAT "1"
 

@@ -3,7 +3,7 @@
  *	  What add, replace and remove do to their targets.
  */
 #include "core/edit.h"
-#include "core/patch.h"
+#include "core/protocol/patch.h"
 #include "core/serialize.h"
 
 typedef struct Editing
