@@ -23,6 +23,10 @@ SELECT * FROM play('changes', $$
 	UPDATE aged SET memo = NULL WHERE id IN (3, 13)
 $$) \gexec
 SELECT * FROM play('quiet', 'UPDATE aged SET crew = 7 WHERE id IN (4, 14)') \gexec
+
+-- A rewrite takes that default out of the catalog, and this one fires no event trigger.
+CREATE INDEX by_id ON aged (id);
+SELECT * FROM play('changes', 'DELETE FROM aged WHERE id = 6; CLUSTER aged USING by_id') \gexec
 SELECT * FROM play('redefines', $$
 	ALTER TABLE aged DROP crew, ADD crew int DEFAULT 7
 	DELETE FROM aged WHERE id = 5; ALTER TABLE heir RENAME own TO mine

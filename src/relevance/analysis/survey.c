@@ -71,7 +71,7 @@ visit_table(Survey *survey, Oid oid)
 		hash_add(&survey->definition, list_nth_oid(stamps, i));
 	hash_add(&survey->definition, oid);
 	hash_add(&survey->definition, table->rd_rel->relfilenode);
-	hash_add(&survey->definition, capture_layout(RelationGetDescr(table)));
+	hash_add(&survey->definition, capture_layout(table));
 	for (int i = 0; i < RelationGetNumberOfAttributes(table); i++)
 		if (column_is_virtual(TupleDescAttr(RelationGetDescr(table), i)))
 		{

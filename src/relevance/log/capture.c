@@ -138,9 +138,10 @@ capture_install(void)
 }
 
 uint32
-capture_layout(TupleDesc columns)
+capture_layout(Relation table)
 {
-	uint32 layout = columns->natts;
+	TupleDesc columns = RelationGetDescr(table);
+	uint32 layout = hash_combine(hash_bytes_uint32(table->rd_rel->relfilenode), columns->natts);
 
 	for (int i = 0; i < columns->natts; i++)
 		layout = hash_bytes_uint32(hash_combine(layout, TupleDescAttr(columns, i)->atttypid));
@@ -253,7 +254,7 @@ SQL_FUNCTION(xmlsync_capture)
 	if (fcinfo->flinfo->fn_extra == NULL)
 	{
 		fcinfo->flinfo->fn_extra = MemoryContextAlloc(fcinfo->flinfo->fn_mcxt, sizeof(uint32));
-		*(uint32 *) fcinfo->flinfo->fn_extra = capture_layout(RelationGetDescr(table));
+		*(uint32 *) fcinfo->flinfo->fn_extra = capture_layout(table);
 	}
 
 	uint32 layout = *(uint32 *) fcinfo->flinfo->fn_extra;

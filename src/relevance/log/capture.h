@@ -51,7 +51,10 @@ extern void capture_ddl(void);
 /* Writes what this (sub)transaction has captured so far. */
 extern void capture_flush(void);
 
-/* Tuples can be read only under the layout that they were written under. */
-extern uint32 capture_layout(TupleDesc columns);
+/*
+ * Tuples can be read only under the layout that they were written under.  A rewrite changes it too:
+ * that takes the defaults of columns which they lack out of the catalog, and may alter a row type.
+ */
+extern uint32 capture_layout(Relation table);
 
 #endif

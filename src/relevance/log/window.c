@@ -91,7 +91,7 @@ read_batch(void *arg, TableScan *scan)
 	if (reader->table == NULL)
 		return false;
 
-	uint32 layout = capture_layout(RelationGetDescr(reader->table));
+	uint32 layout = capture_layout(reader->table);
 
 	if (!xs_starts_with(rest, xs_bytes(&layout, sizeof(layout))))
 		return false;
