@@ -9,6 +9,8 @@
 #include "access/table.h"
 #include "catalog/namespace.h"
 #include "catalog/objectaddress.h"
+#include "catalog/pg_auth_members.h"
+#include "catalog/pg_authid.h"
 #include "catalog/pg_class.h"
 #include "catalog/pg_depend.h"
 #include "catalog/pg_language.h"
@@ -20,10 +22,15 @@
 #include "utils/builtins.h"
 #include "utils/catcache.h"
 #include "utils/fmgroids.h"
+#include "utils/inval.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
+#include "core/bytes.h"
 #include "relevance/catalog.h"
+
+/* Counts invalidations of roles, from 1 once they are listened for. */
+static uint64 role_changes;
 
 List *
 catalog_rows(Oid catalog, Oid index, AttrNumber column, Oid value)
@@ -113,6 +120,48 @@ catalog_owns_schema(Oid role, Oid schema)
 {
 	return has_privs_of_role(
 		role, GetSysCacheOid1(NAMESPACEOID, Anum_pg_namespace_nspowner, ObjectIdGetDatum(schema)));
+}
+
+static void
+on_role_change(Datum arg, int catalog, uint32 hash)
+{
+	role_changes++;
+}
+
+static uint64
+stamp_rows(Oid catalog, Oid index)
+{
+	List *rows = catalog_rows(catalog, index, 0, InvalidOid);
+	uint64 sum = 0;
+
+	for (int i = 0; i < list_length(rows); i++)
+		sum +=
+			xs_hash(XS_EMPTY, HeapTupleHeaderGetRawXmin(((HeapTuple) list_nth(rows, i))->t_data));
+	list_free_deep(rows);
+	return sum;
+}
+
+uint64
+catalog_roles_stamp(void)
+{
+	static uint64 stamp;
+	static uint64 stamped_at;
+
+	if (role_changes == 0)
+	{
+		CacheRegisterSyscacheCallback(AUTHOID, on_role_change, 0);
+		CacheRegisterSyscacheCallback(AUTHMEMROLEMEM, on_role_change, 0);
+		role_changes = 1;
+	}
+	AcceptInvalidationMessages();
+
+	uint64 changes = role_changes;
+
+	if (stamped_at != changes)
+		stamp = stamp_rows(AuthIdRelationId, AuthIdOidIndexId) +
+				stamp_rows(AuthMemRelationId, AuthMemRoleMemIndexId);
+	stamped_at = changes;
+	return stamp & PG_INT64_MAX;
 }
 
 Node *

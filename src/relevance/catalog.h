@@ -27,6 +27,9 @@ extern Oid catalog_owner(Oid relation);
 /* Whether a role is a superuser, or acts as the schema's owner. */
 extern bool catalog_owns_schema(Oid role, Oid schema);
 
+/* A number of 63 bits that changes with any role or membership.  It is cheap while they do not. */
+extern uint64 catalog_roles_stamp(void);
+
 /* The defaults of a function's arguments, or NULL. */
 extern Node *catalog_defaults(Oid function);
 

@@ -82,6 +82,21 @@ class Unseen(ServerTest):
             passing.result()
         self.assertEqual(reader.row("pull", subscription, cursor).added, [[3]])
 
+    def test_membership_that_brings_a_policy(self):
+        self.db.execute("""CREATE ROLE novice; CREATE ROLE veterans; GRANT USAGE ON SCHEMA xmlsync TO novice;
+            CREATE TABLE t (a int); GRANT SELECT ON t TO novice; ALTER TABLE t ENABLE ROW LEVEL SECURITY;
+            CREATE POLICY few ON t USING (a = 1); CREATE POLICY more ON t TO veterans USING (a = 2);
+            SELECT xmlsync.watch('t')""")
+        novice = self.connect(dbname=self.name, options="-c role=novice")
+        novice.call("register_client", "c")
+        subscription = novice.call("subscribe", "c", "SELECT a FROM t")
+        for commands in ["GRANT veterans TO novice", "INSERT INTO t VALUES (2)"], ["REVOKE veterans FROM novice"]:
+            novice.row("pull", subscription)
+            self.assertEqual(self.checked(), [None])
+            for command in commands:
+                self.db.execute(command)
+            wait_until(lambda: self.checked() != [None], "the checker notices", seconds=30)
+
     def test_renamed_database(self):
         first = self.follow("t", "(a int); INSERT INTO t VALUES (1)", "SELECT current_database() FROM t")
         second = self.db.call("subscribe", "c", "SELECT current_catalog")

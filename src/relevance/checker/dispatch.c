@@ -15,6 +15,7 @@
 #include "utils/wait_event.h"
 
 #include "relevance/analysis/sandbox.h"
+#include "relevance/catalog.h"
 #include "relevance/checker/pass.h"
 #include "relevance/log/wake.h"
 #include "sync/call.h"
@@ -41,8 +42,10 @@ last_pass(bool *any_deferred)
 	Ledger *ledger = ledger_open(store, store_latest_snapshot(store));
 	Ids deferred = ledger_topics(ledger, TOPIC_DEFERRED);
 
+	/* A change of roles may be the caller's own, and not committed. */
+	*any_deferred = ledger->current && ledger->pass.roles != catalog_roles_stamp();
+
 	/* A document that is only kept an eye on has been checked. */
-	*any_deferred = false;
 	for (size_t i = 0; i < deferred.count; i++)
 		*any_deferred |= ledger_topic(ledger, deferred.items[i]).fingerprint == 0;
 	store_close_without_waiting(store);

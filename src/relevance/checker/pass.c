@@ -17,6 +17,7 @@
 #include "utils/snapmgr.h"
 #include "utils/timestamp.h"
 
+#include "relevance/catalog.h"
 #include "relevance/checker/job.h"
 #include "relevance/checker/pass.h"
 #include "relevance/index/sieve.h"
@@ -34,6 +35,7 @@ typedef struct Round
 	TableScan *subscriptions;
 	List *tables;
 	XsMap seen;
+	uint64 roles;
 	bool ddl;
 	bool found_work;
 } Round;
@@ -130,6 +132,20 @@ take_receipt(void *arg, TableScan *scan)
 	return true;
 }
 
+/*
+ * A change of roles leaves no mark, yet may bring other policies and so other paths.  Its commit
+ * can be seen before it has told anyone's caches.  It is no reason for the checker to stay.
+ */
+static void
+take_roles(Round *round)
+{
+	round->roles = catalog_roles_stamp();
+	if (round->roles == round->ledger->pass.roles)
+		return;
+	round->ddl = true;
+	InvalidateSystemCaches();
+}
+
 static void
 add_topics(Round *round, TopicStatus status)
 {
@@ -204,6 +220,7 @@ finish(Round *round)
 	pass.ended_at = GetCurrentTimestamp();
 	pass.turned_stale += agenda->turned_stale;
 	pass.moment = agenda->court->now;
+	pass.roles = round->roles;
 	ledger_save_pass(round->ledger, &pass);
 }
 
@@ -237,7 +254,8 @@ run_round(Round *round)
 	moment_scan(scan_make(store, INDEX_RECEIPT_ORDER, SnapshotSelf), NULL,
 				continues ? last : &(Moment){0}, &agenda->court->now, take_receipt, round);
 	add_topics(round, TOPIC_DEFERRED);
-	if (!round->found_work && agenda->jobs == NIL)
+	take_roles(round);
+	if (!round->found_work && !round->ddl && agenda->jobs == NIL)
 		return PASS_IDLE;
 	AcceptInvalidationMessages();
 	if (round->ddl)

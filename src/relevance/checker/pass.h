@@ -10,7 +10,7 @@
 typedef enum PassOutcome
 {
 	PASS_IDLE,
-	PASS_WAITING, /* only deferred topics, which it has tried again */
+	PASS_WAITING, /* only deferred topics, which it has tried again, or a change of roles */
 	PASS_WORKED
 } PassOutcome;
 

@@ -66,7 +66,8 @@ read_pass(Store *store, Snapshot snapshot)
 					  scan_int8(scan, 3),
 					  scan_int8(scan, 4),
 					  scan_int8(scan, 5)};
-		if (!moment_read(&moment, &pass.moment))
+		if (!moment_read(&moment, &pass.moment) ||
+			(moment.len && !xs_take_varint(&moment, &pass.roles)))
 			damaged("pass");
 	}
 	scan_stop(scan);
@@ -254,6 +255,7 @@ ledger_save_pass(Ledger *ledger, const Pass *pass)
 	XsBuf moment = {0};
 
 	moment_write(&moment, &pass->moment);
+	xs_buf_varint(&moment, pass->roles);
 	ledger_remove(ledger, TABLE_PASS, &ledger->pass.tid);
 	table_add(
 		ledger->store, TABLE_PASS,

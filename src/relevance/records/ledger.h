@@ -32,6 +32,7 @@ typedef struct Pass
 	TimestampTz ended_at;
 	int64 turned_stale;
 	Moment moment;
+	uint64 roles; /* their stamp, which is stored behind the moment; 0 if it is not known */
 } Pass;
 
 typedef enum TopicStatus
