@@ -122,6 +122,16 @@ class Probes(SubscriberTest):
             self.assertTrue(part < 1 or len(expected) < len(ids) / 2, "most are reached by a neighbour's row")
             self.pull_all(expected)
 
+    def test_coordinate_that_underflows_in_its_grid(self):
+        self.open("CREATE TABLE t (a float8, b float8); SELECT xmlsync.watch('t')")
+        self.db.call("define_fragment", "all", "t", None, {"plane": {"columns": ["a", "b"]}})
+        ids = self.subscribe_all([("SELECT a FROM t", [{"kind": "plane", "value": [0, 0], "max": 5}])])
+        for _ in range(2):
+            self.db.execute("INSERT INTO t SELECT generate_series(100, 600), 0")
+            self.assertEqual(self.verdicts(), {})
+        self.db.execute("INSERT INTO t VALUES (-5e-324, 0)")
+        self.assertEqual(list(self.verdicts()), ids)
+
     def test_rim_on_the_plane(self):
         for rng, one_round in self.seeds(1):
             with one_round:

@@ -38,10 +38,13 @@ width_exponent(int level)
 	return level - LEVEL_GRID + FINEST_GRID;
 }
 
+/* A negative coordinate may underflow to zero, and must still lie in the same cell as its tick. */
 static double
 cell_number(double coordinate, int level)
 {
-	return floor(ldexp(coordinate, -width_exponent(level))) + 0.0;
+	double number = floor(ldexp(coordinate, -width_exponent(level))) + 0.0;
+
+	return number == 0 && coordinate < 0 ? -1 : number;
 }
 
 static int64
