@@ -93,6 +93,14 @@ SELECT * FROM play('quiet', $$
 	INSERT INTO event (at) VALUES ('2030-06-01 10:30:00.000001+00'), ('2030-06-01 10:29:59.999999+00')
 	INSERT INTO event (at, day) VALUES ('infinity', '-infinity'), (NULL, NULL)
 $$) \gexec
+SELECT * FROM play('changes', $$
+	SELECT move('time', '"9999-12-31 23:59:59Z"', 0)
+	INSERT INTO event (day) VALUES ('10000-01-01')
+	SELECT move('time', '"294276-12-31 23:59Z"')
+	INSERT INTO event (at) VALUES ('294276-12-31 23:59:59+00')
+	SELECT move('time', '"4714-11-24 00:00Z BC"')
+	INSERT INTO event (wall) VALUES ('4714-11-24 00:00 BC')
+$$) \gexec
 SELECT unfollow();
 
 -- Only the clock moves here. The row is out of reach until a moment that has to be waited for.

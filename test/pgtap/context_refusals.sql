@@ -31,6 +31,7 @@ SELECT refused(format($$SELECT subscribe('c', 'TABLE t', context => %L)$$, conte
 	('[{"kind": "plane", "value": [0, 0], "radius": 1}]', '22023', 'radius'),
 	('[{"kind": "geo", "value": [90.5, 0]}]', '22023', 'latitude'),
 	('[{"kind": "geo", "value": [0, -181]}]', '22023', 'longitude'),
+	('[{"kind": "time", "value": 1e13}]', '22023', 'range'),
 	('[{"kind": "time", "value": "teatime"}]', '22007', 'teatime'),
 	('[{"kind": "time", "value": "infinity"}]', '22023', 'finite')
 ) v(context, state, words);

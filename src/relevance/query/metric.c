@@ -32,8 +32,9 @@
 /* Bounds are widened by this part of the numbers involved, which is far more than any rounding. */
 #define SLACK 1e-12
 
-/* to_timestamp() takes at least so many seconds either way. */
-#define SAFE_SECONDS 2e11
+/* The first and the last whole second that to_timestamp() takes. */
+#define FIRST_SECOND ((double) SECS_PER_DAY * (DATETIME_MIN_JULIAN - UNIX_EPOCH_JDATE))
+#define LAST_SECOND ((double) SECS_PER_DAY * (TIMESTAMP_END_JULIAN - UNIX_EPOCH_JDATE) - 1)
 
 static const char *const built_in[] = {"plane", "geo", "time"};
 
@@ -112,7 +113,7 @@ kind_check_place(const Kind *kind, const Place *place)
 		bad_argument("latitude %g is out of the range from -90 to 90", place->at[0]);
 	if (kind->metric == METRIC_GEO && fabs(place->at[1]) > 180)
 		bad_argument("longitude %g is out of the range from -180 to 180", place->at[1]);
-	if (kind->metric == METRIC_TIME && fabs(place->at[0]) > SAFE_SECONDS)
+	if (kind->metric == METRIC_TIME && (place->at[0] < FIRST_SECOND || place->at[0] > LAST_SECOND))
 		bad_argument("a time is out of range");
 }
 
@@ -215,9 +216,9 @@ metric_bounds(Metric metric, const Place *centre, double distance, Place *low, P
 		low->at[i] = centre->at[i] - reach[i];
 		high->at[i] = centre->at[i] + reach[i];
 	}
-	if (metric == METRIC_TIME && low->at[0] < -SAFE_SECONDS)
+	if (metric == METRIC_TIME && low->at[0] < FIRST_SECOND)
 		low->at[0] = -INFINITY;
-	if (metric == METRIC_TIME && high->at[0] > SAFE_SECONDS)
+	if (metric == METRIC_TIME && high->at[0] > LAST_SECOND)
 		high->at[0] = INFINITY;
 }
 
