@@ -8,6 +8,7 @@
 #include "access/attmap.h"
 #include "access/htup_details.h"
 #include "executor/executor.h"
+#include "parser/parse_relation.h"
 #include "storage/lock.h"
 #include "utils/pg_locale.h"
 
@@ -88,6 +89,20 @@ entry_groups(const RangeTblEntry *entry)
 #else
 	return NIL;
 #endif
+}
+
+/* An expression for each column, of which only the type is of use. */
+static inline List *
+entry_columns(RangeTblEntry *entry)
+{
+	List *columns;
+
+#if PG_VERSION_NUM >= 180000
+	expandRTE(entry, 1, 0, VAR_RETURNING_DEFAULT, -1, false, NULL, &columns);
+#else
+	expandRTE(entry, 1, 0, -1, false, NULL, &columns);
+#endif
+	return columns;
 }
 
 #endif

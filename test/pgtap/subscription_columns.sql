@@ -106,7 +106,18 @@ SELECT unfollow();
 -- A value of an OID type shows as a name, which a rename changes.
 CREATE TABLE pointer (target regclass);
 INSERT INTO pointer VALUES ('b');
+CREATE FUNCTION id_and(INOUT target regclass, OUT id oid) IMMUTABLE LANGUAGE sql AS 'SELECT $1, $1::oid';
 SELECT watch('pointer'), register_client('c') \gset
 SELECT refused($$SELECT subscribe('c', 'TABLE pointer')$$, '0A000', 'regclass');
+SELECT refused(format('SELECT subscribe(%L, %L)', 'c', query), '0A000', 'regclass') FROM lines($$
+	SELECT ROW(target, 1) FROM pointer
+	SELECT ARRAY[ROW(1, ROW(ARRAY[target]))] FROM pointer
+	SELECT s FROM (SELECT target FROM pointer) s
+	SELECT to_jsonb(j) FROM (pointer JOIN (SELECT 1) one ON true) j
+	SELECT id_and(target) FROM pointer
+	SELECT f FROM pointer, id_and(target) f
+$$) query;
+SELECT lives_ok($$SELECT subscribe('c', 'SELECT ROW(target::oid, 1) FROM pointer')$$, 'a row with its OID');
+SELECT lives_ok($$SELECT subscribe('c', 'SELECT 1 FROM pointer WHERE ROW(target, 1) IS NOT NULL')$$, 'a row that is not shown');
 
 SELECT * FROM finish();

@@ -222,6 +222,8 @@ visit_column(Walk *walk, const Var *column)
 
 	if (column->varattno < 0)
 		uses_refuse("a system column");
+	if (column->varattno == 0 && column->vartype == RECORDOID)
+		uses_fields(&walk->uses, entry_columns(entry));
 	if (survey_source_of(entry) >= 0)
 	{
 		Source *source = list_nth(walk->survey->sources, survey_source_of(entry));

@@ -15,6 +15,7 @@
 #include "catalog/pg_type.h"
 #include "commands/dbcommands.h"
 #include "executor/executor.h"
+#include "funcapi.h"
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
 #include "parser/parse_coerce.h"
@@ -112,6 +113,7 @@ visit_type(Uses *uses, Oid type)
 			format_type_be(type)));
 	if (type < FirstNormalObjectId && OidIsValid(type))
 		visit_type(uses, get_element_type(type));
+	uses->shows_rows |= uses->in_output && type == RECORDOID;
 	uses->searches_text |= type == REGCONFIGOID || type == REGDICTIONARYOID;
 
 	List **seen = &uses->types[uses->in_output];
@@ -293,9 +295,31 @@ visit_json_query(Node *node)
 }
 
 void
+uses_fields(Uses *uses, const List *fields)
+{
+	for (int i = 0; i < list_length(fields); i++)
+		uses->fields = list_append_unique_oid(uses->fields, exprType(list_nth(fields, i)));
+}
+
+static void
+visit_anonymous_row(Uses *uses, Node *node)
+{
+	if (IsA(node, RowExpr) && exprType(node) == RECORDOID)
+		uses_fields(uses, ((RowExpr *) node)->args);
+	if ((!IsA(node, FuncExpr) && !IsA(node, OpExpr)) || exprType(node) != RECORDOID)
+		return;
+
+	TupleDesc fields = get_expr_result_tupdesc(node, true);
+
+	for (int i = 0; fields && i < fields->natts; i++)
+		uses->fields = list_append_unique_oid(uses->fields, TupleDescAttr(fields, i)->atttypid);
+}
+
+void
 uses_node(Uses *uses, Node *node)
 {
 	visit_json_query(node);
+	visit_anonymous_row(uses, node);
 	if (IsA(node, Var) || IsA(node, Const) || IsA(node, Param) || IsA(node, FuncExpr) ||
 		IsA(node, RowExpr) || IsA(node, CoerceViaIO) || IsA(node, CoerceToDomain) ||
 		IsA(node, RelabelType) || IsA(node, ArrayCoerceExpr))
@@ -323,6 +347,9 @@ uses_finish(Uses *uses)
 {
 	Survey *survey = uses->survey;
 
+	uses->in_output = uses->shows_rows;
+	for (int i = 0; i < list_length(uses->fields); i++)
+		visit_type(uses, list_nth_oid(uses->fields, i));
 	if (uses->calls_unseen)
 		hash_add(&survey->definition, (int64) stamp_all_functions());
 	if (uses->searches_text)

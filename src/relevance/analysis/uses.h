@@ -12,7 +12,9 @@ typedef struct Uses
 {
 	Survey *survey;
 	List *types[2]; /* that were visited, by in_output */
+	List *fields;	/* the types in anonymous rows */
 	bool in_output;
+	bool shows_rows; /* some anonymous row is in the output, and it may be any of them */
 	bool searches_text;
 	bool calls_unseen; /* a function whose body may call any other */
 } Uses;
@@ -21,6 +23,9 @@ typedef struct Uses
 extern void uses_outputs(Uses *uses, Query *query);
 extern void uses_node(Uses *uses, Node *node);
 extern void uses_finish(Uses *uses);
+
+/* Before the end, for the expressions that make up an anonymous row. */
+extern void uses_fields(Uses *uses, const List *fields);
 
 /* Makes a function that is called beside the query count too. */
 extern void uses_function(Survey *survey, Oid function);
