@@ -94,6 +94,16 @@ SELECT * FROM play('redefines', $$
 $$) \gexec
 SELECT unfollow();
 
+-- A migration that pulls between two versions of a definition. Both have the same xid.
+SELECT follow('SELECT plus(k, 1) FROM b'), follow('SELECT colours FROM a') \gset
+SELECT * FROM play('redefines', $$
+	CREATE OR REPLACE FUNCTION plus(int, int) RETURNS int IMMUTABLE RETURN 0; SELECT FROM mirror, pull(id);
+		CREATE OR REPLACE FUNCTION plus(int, int) RETURNS int IMMUTABLE RETURN $1 + $2
+	ALTER TYPE shade RENAME VALUE 'pink' TO 'rose'; SELECT FROM mirror, pull(id);
+		ALTER TYPE shade RENAME VALUE 'rose' TO 'ruby'
+$$) \gexec
+SELECT unfollow();
+
 -- A cast to json decides how a type shows.
 CREATE FUNCTION as_json(shade) RETURNS json IMMUTABLE RETURN '"cast"'::json;
 SELECT follow('SELECT colours[1] FROM a') \gset

@@ -6,6 +6,7 @@
 
 #include "access/genam.h"
 #include "access/table.h"
+#include "access/xact.h"
 #include "catalog/namespace.h"
 #include "catalog/pg_aggregate.h"
 #include "catalog/pg_enum.h"
@@ -76,25 +77,45 @@ uses_refuse(const char *what)
 			errmsg("cannot subscribe to a query with %s", what));
 }
 
-TransactionId
-uses_stamp(int cache, Oid object)
+/*
+ * The xid that wrote a row.  That transaction may write it again, so until it ends the command
+ * counts too, above the xid.
+ */
+static int64
+row_stamp(HeapTuple row)
+{
+	int64 stamp = HeapTupleHeaderGetRawXmin(row->t_data);
+
+	if (TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(row->t_data)))
+		stamp |= (int64) (((uint64) HeapTupleHeaderGetCmin(row->t_data) + 1) << 32);
+	return stamp;
+}
+
+static int64
+object_stamp(int cache, Oid object)
 {
 	HeapTuple row = SearchSysCache1(cache, ObjectIdGetDatum(object));
 
 	if (row == NULL)
 		guard_outdated();
 
-	TransactionId stamp = HeapTupleHeaderGetRawXmin(row->t_data);
+	int64 stamp = row_stamp(row);
 
 	ReleaseSysCache(row);
 	return stamp;
+}
+
+TransactionId
+uses_stamp(int cache, Oid object)
+{
+	return (TransactionId) object_stamp(cache, object);
 }
 
 static void
 add_row_stamps(XsBuf *definition, const List *rows)
 {
 	for (int i = 0; i < list_length(rows); i++)
-		hash_add(definition, HeapTupleHeaderGetRawXmin(((HeapTuple) list_nth(rows, i))->t_data));
+		hash_add(definition, row_stamp(list_nth(rows, i)));
 }
 
 static bool visit_function(Oid function, void *arg);
@@ -184,7 +205,7 @@ visit_function(Oid function, void *arg)
 		uses_refuse("a temporary function");
 	uses->survey->has_own_functions = true;
 	uses->calls_unseen |= !catalog_is_trusted(function);
-	hash_add(&uses->survey->definition, uses_stamp(PROCOID, function));
+	hash_add(&uses->survey->definition, object_stamp(PROCOID, function));
 
 	visit_expression(catalog_defaults(function), uses);
 
@@ -228,7 +249,7 @@ stamp_all_functions(void)
 
 	for (HeapTuple row; (row = systable_getnext(scan)) != NULL;)
 		if (!isAnyTempNamespace(((Form_pg_proc) GETSTRUCT(row))->pronamespace))
-			sum += xs_hash(XS_EMPTY, HeapTupleHeaderGetRawXmin(row->t_data));
+			sum += xs_hash(XS_EMPTY, row_stamp(row));
 	systable_endscan(scan);
 	table_close(catalog, AccessShareLock);
 	return all_functions = sum;
