@@ -121,5 +121,24 @@ SELECT * FROM play('quiet', $$
 	BEGIN; SELECT define_fragment('all', 't', 'false', '{}'); ROLLBACK
 	SELECT drop_fragment('all')
 $$) \gexec
+SELECT unfollow();
+
+-- These leave the query's tree as it was, and the places too. Both functions have the same xid.
+CREATE FUNCTION nearby(float8[], float8[]) RETURNS float8 IMMUTABLE RETURN 0 \;
+CREATE FUNCTION afar(float8[], float8[]) RETURNS float8 IMMUTABLE RETURN 100;
+SELECT define_context('mood', 'afar(float8[], float8[])'),
+	define_fragment('low', 't', 'x < 95', '{"plane": {"value": [0, 0]}}'), define_fragment('top', 't', 'x > 95', '{}') \gset
+SELECT follow('SELECT id FROM t', 'q', 'SELECT id FROM t WHERE x > 95',
+	context => '[{"kind": "plane", "value": [50, 0], "max": 5}, {"kind": "geo", "value": [0, 0], "max": 5},
+		{"kind": "mood", "value": [0], "max": 5}]') \gset
+SELECT 'SELECT settle()',
+	format('SELECT %s; UPDATE mirror SET oracle = %L', call, 'SELECT id FROM t WHERE ' || oracle),
+	format($$SELECT agree('changes', %L)$$, call)
+FROM (VALUES
+	($$define_fragment('low', 't', 'x < 95', '{}'), define_fragment('top', 't', 'x > 95', '{"plane": {"value": [0, 0]}}')$$, 'x < 95'),
+	($$define_fragment('top', 't', 'x > 95', '{"geo": {"value": [0, 0]}}')$$, 'x <> 95'),
+	($$define_fragment('top', 't', 'x > 95', '{"mood": {"value": [0]}}')$$, 'x < 95'),
+	($$define_context('mood', 'nearby(float8[], float8[])')$$, 'x <> 95')
+) v(call, oracle) \gexec
 
 SELECT * FROM finish();

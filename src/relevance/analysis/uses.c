@@ -197,6 +197,9 @@ visit_function(Oid function, void *arg)
 				errmsg("cannot subscribe to a query with function %s, which is not immutable",
 					   format_procedure(function)),
 				errdetail("It is called by the query, one of its views or one of its policies."));
+
+	/* A kind's distance and a cast to json are in no tree. */
+	hash_add(&uses->survey->definition, function);
 	if (function == F_CURRENT_DATABASE)
 		hash_add_text(&uses->survey->definition, get_database_name(MyDatabaseId));
 	if (function < FirstNormalObjectId)

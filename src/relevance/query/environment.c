@@ -33,6 +33,9 @@ situation_observe(Situation *situation, Snapshot snapshot)
 			if (gauge->function)
 				gauge->placed = fragment_locate(part->fragment, &situation->kinds[gauge->criterion],
 												gauge->function, snapshot, &gauge->place);
+			xs_buf_varint(&places, i);
+			xs_buf_byte(&places, gauge->criterion);
+			xs_buf_byte(&places, gauge->place.count);
 			xs_buf_byte(&places, gauge->placed);
 			xs_buf_add(&places, xs_bytes(gauge->place.at, gauge->place.count * sizeof(double)));
 		}
