@@ -3,4 +3,5 @@
 .PHONY: soak
 soak:
 	@test/tools/setup test
-	@XMLSYNC_SOAK=1 XMLSYNC_ROUNDS=$${XMLSYNC_ROUNDS:-40} test/tools/run-tests $(or $(SUITES),python)
+	@XMLSYNC_SOAK=1 XMLSYNC_ROUNDS=$${XMLSYNC_ROUNDS:-40} XMLSYNC_TEST_TIMEOUT=$${XMLSYNC_TEST_TIMEOUT:-3600} \
+		test/tools/run-tests $(or $(SUITES),python)
