@@ -1,4 +1,6 @@
 """The checker comes when there is work, goes when there is none, and lets nobody hold the others up."""
+import concurrent.futures
+
 from backend import give_way
 from cluster import Cluster
 from server import connect, wait_until
@@ -142,6 +144,51 @@ class Checker(SubscriberTest):
             self.db.execute("INSERT INTO item VALUES (1, 5)")
             self.assert_pushed()
         self.assertEqual(self.listener.wait_for("waiter"), {"waiter"})
+
+    def start_waiting(self, statement, db=None):
+        """Runs a statement in another session until it waits. It fails if it would wait for good."""
+        db = db or self.session()
+        db.execute("SET statement_timeout = '20s'")
+        job = self.enterContext(concurrent.futures.ThreadPoolExecutor(1)).submit(db.execute, statement)
+        waits = "SELECT wait_event_type IN ('Lock', 'Extension') FROM pg_stat_activity WHERE pid = %s"
+        wait_until(lambda: job.done() or self.db.value(waits, db.info.backend_pid), f"{statement} waits")
+        return job
+
+    def test_dispatch_does_not_hold_up_a_reindex_and_so_the_writers(self):
+        self.start()
+        waiter = self.session()
+        waiter.execute("BEGIN")
+        with self.checker_held():
+            self.db.execute("INSERT INTO item VALUES (1, 5)")
+            dispatch = self.start_waiting("SELECT xmlsync.dispatch()", waiter)
+            reindex = self.start_waiting("REINDEX TABLE xmlsync.change")
+        reindex.result(), dispatch.result()
+        self.assert_pushed()
+
+    def test_dispatch_stands_in_for_a_checker_that_it_holds_up(self):
+        self.start()
+        self.verdicts()
+        waiter = self.session(options="-c statement_timeout=20s")
+        with waiter.transaction():
+            waiter.execute("TABLE xmlsync.stats")
+            vacuum = self.start_waiting("VACUUM FULL xmlsync.pass")
+            self.db.execute("INSERT INTO item VALUES (1, 5)")
+            waiter.call("dispatch")
+        vacuum.result()
+        self.assert_pushed()
+
+    def test_dispatch_does_not_hide_a_deadlock(self):
+        self.start()
+        waiter = self.session(options="-c statement_timeout=20s -c deadlock_timeout=10ms")
+        self.janitor.execute("BEGIN; SET deadlock_timeout = '1min'; SELECT xmlsync.tidy()")
+        with self.raises("40P01"), waiter.transaction():
+            waiter.execute("TABLE other")
+            lock = self.start_waiting("LOCK other", self.janitor)
+            self.db.execute("INSERT INTO item VALUES (1, 5)")
+            waiter.call("dispatch")
+        lock.result()
+        self.janitor.execute("COMMIT")
+        self.assert_pushed()
 
     def test_changes_that_logical_replication_applies_are_pushed(self):
         self.restart("wal_retrieve_retry_interval=20ms")

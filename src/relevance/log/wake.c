@@ -9,6 +9,8 @@
 #include "storage/latch.h"
 #include "storage/lock.h"
 #include "storage/proc.h"
+#include "utils/array.h"
+#include "utils/fmgroids.h"
 #include "utils/timestamp.h"
 
 #include "relevance/compat.h"
@@ -163,4 +165,25 @@ wake_unlock_pass(void)
 	LOCKTAG tag = badge(BADGE_PASS, 0);
 
 	LockRelease(&tag, ExclusiveLock, false);
+}
+
+bool
+wake_pass_waits_for_me(void)
+{
+	LOCKTAG tag = badge(BADGE_PASS, 0);
+	LockData *all = GetLockStatusData();
+	List *pids = NIL;
+
+	for (int i = 0; i < all->nelements; i++)
+		if (all->locks[i].holdMask && memcmp(&all->locks[i].locktag, &tag, sizeof(tag)) == 0)
+			pids = lappend_int(pids, all->locks[i].pid);
+	for (int i = 0; i < list_length(pids); i++)
+	{
+		ArrayType *blockers = DatumGetArrayTypeP(
+			OidFunctionCall1(F_PG_BLOCKING_PIDS, Int32GetDatum(list_nth_int(pids, i))));
+
+		for (int j = 0; j < ArrayGetNItems(ARR_NDIM(blockers), ARR_DIMS(blockers)); j++)
+			pids = list_append_unique_int(pids, ((int32 *) ARR_DATA_PTR(blockers))[j]);
+	}
+	return list_member_int(pids, MyProcPid);
 }

@@ -27,4 +27,7 @@ extern bool wake_lock_pass(bool wait);
 extern void wake_unlock_pass(void);
 extern bool wake_holds_pass(void);
 
+/* Whether its holder waits for one of this session's locks, directly or through others. */
+extern bool wake_pass_waits_for_me(void);
+
 #endif
