@@ -105,11 +105,12 @@ SQL_FUNCTION(xmlsync_unsubscribe)
 	begin_change("unsubscribe()");
 
 	Store *store = store_open();
-
-	subscription_remove(
+	Subscription *subscription =
 		subscription_require(store, store_latest_snapshot(store),
-							 DatumGetInt64(call_argument(fcinfo, 0, "subscription")), true)
-			->id);
+							 DatumGetInt64(call_argument(fcinfo, 0, "subscription")), true);
+
+	client_hold(store, subscription->client);
+	subscription_remove(subscription->id);
 	store_close(store);
 	PG_RETURN_VOID();
 }
@@ -119,7 +120,7 @@ SQL_FUNCTION(xmlsync_set_context)
 	begin_change("set_context()");
 
 	Store *store = store_open();
-	Client *client = client_require(store, call_bytes(fcinfo, 0, "client"));
+	Client *client = lock_client(fcinfo, store);
 
 	subscriptions_move(store, client,
 					   criteria_read(DatumGetJsonbP(call_argument(fcinfo, 1, "context")), true));

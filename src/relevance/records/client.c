@@ -161,6 +161,20 @@ client_require_locked(Store *store, XsBytes name, LockTupleMode mode, LockWaitPo
 	return client;
 }
 
+void
+client_hold(Store *store, int64 id)
+{
+	for (;;)
+	{
+		Snapshot snapshot = store_latest_snapshot(store);
+		Client *client = client_by_id(store, snapshot, id);
+
+		if (client == NULL || table_lock(store, TABLE_CLIENT, client->tid, snapshot,
+										 LockTupleKeyShare, LockWaitBlock))
+			return;
+	}
+}
+
 /* Any role can listen on any channel, so the name is one that others cannot guess. */
 static char *
 new_channel(void)

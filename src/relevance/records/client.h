@@ -2,8 +2,9 @@
  * client.h
  *	  Clients.  Their names are per role.
  *
- * Adding a subscription holds a key-share lock on its client's row, and dropping the client an
- * exclusive one, so no subscription outlives its client.
+ * Adding, moving or removing a subscription first takes a key-share lock on its client's row, and
+ * dropping the client an exclusive one.  So no subscription outlives its client, and whoever drops
+ * one never waits for a subscription while holding the client.
  */
 #ifndef RELEVANCE_CLIENT_H
 #define RELEVANCE_CLIENT_H
@@ -29,6 +30,9 @@ extern Client *client_by_id(Store *store, Snapshot snapshot, int64 id);
 extern Client *client_require(Store *store, XsBytes name);
 extern Client *client_require_locked(Store *store, XsBytes name, LockTupleMode mode,
 									 LockWaitPolicy policy);
+
+/* Takes the key-share lock, unless it is gone. */
+extern void client_hold(Store *store, int64 id);
 
 /* Those of the roles that the current user acts as. */
 extern Ids clients_visible(Store *store, Snapshot snapshot);
