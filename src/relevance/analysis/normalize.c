@@ -30,8 +30,9 @@
 
 typedef struct Lifting
 {
-	List *values;  /* a Const for each parameter, the user's and then the lifted ones */
-	List *numbers; /* the parameters that the shape uses, in its order */
+	List *values;	 /* a Const for each parameter, the user's and then the lifted ones */
+	List *numbers;	 /* the parameters that the shape uses, in its order */
+	int *renumbered; /* by the old number, the new one or 0 */
 } Lifting;
 
 typedef struct Keyed
@@ -160,12 +161,14 @@ renumber(Node *node, void *arg)
 		return node ? mutate_all(node, renumber, arg) : NULL;
 
 	Param *param = copyObjectImpl(node);
-	int position = 0;
+	int *number = &lifting->renumbered[param->paramid];
 
-	lifting->numbers = list_append_unique_int(lifting->numbers, param->paramid);
-	while (list_nth_int(lifting->numbers, position) != param->paramid)
-		position++;
-	param->paramid = position + 1;
+	if (*number == 0)
+	{
+		lifting->numbers = lappend_int(lifting->numbers, param->paramid);
+		*number = list_length(lifting->numbers);
+	}
+	param->paramid = *number;
 	return (Node *) makeRelabelType((Expr *) param, param->paramtype, -1, param->paramcollid,
 									COERCE_EXPLICIT_CAST);
 }
@@ -189,6 +192,7 @@ lift_operand(Node *operand, Lifting *lifting)
 		collate->arg = (Expr *) lift_operand((Node *) collate->arg, lifting);
 		return (Node *) collate;
 	}
+	CHECK_FOR_INTERRUPTS();
 	if (finds_variable(operand, NULL))
 		return lift_constants(operand, lifting);
 
@@ -557,6 +561,7 @@ normalize(Query *query, ParamListInfo values)
 	tree_each_level((Node *) query, find_grouping_subquery, &groups_by_subquery);
 	if (!groups_by_subquery)
 		tree_each_level((Node *) query, lift_level, &lifting);
+	lifting.renumbered = palloc0((list_length(lifting.values) + 1) * sizeof(int));
 	normal.shape = normalize_qualified((Query *) renumber((Node *) query, &lifting));
 	for (int i = 0; i < list_length(lifting.numbers); i++)
 		normal.params =
