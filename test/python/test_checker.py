@@ -3,7 +3,7 @@ import concurrent.futures
 
 from backend import give_way
 from cluster import Cluster
-from server import connect, wait_until
+from server import LOG, connect, wait_until
 from subscriber import SubscriberTest
 
 SCHEMA = """
@@ -144,6 +144,18 @@ class Checker(SubscriberTest):
             self.db.execute("INSERT INTO item VALUES (1, 5)")
             self.assert_pushed()
         self.assertEqual(self.listener.wait_for("waiter"), {"waiter"})
+
+    def test_checker_outwaits_a_lock_on_its_own_tables(self):
+        self.start()
+        self.verdicts()
+        timeouts = LOG.read_bytes().count(b"lock timeout")
+        with self.janitor.transaction():
+            self.janitor.execute("LOCK xmlsync.leaf")
+            self.db.execute("INSERT INTO item VALUES (1, 5)")
+            wait_until(self.checker_pid, "there is a checker")
+            wait_until(lambda: LOG.read_bytes().count(b"lock timeout") > timeouts + 8 or not self.checker_pid(),
+                       "it has tried for longer than it stays when idle")
+        self.assert_pushed()
 
     def start_waiting(self, statement, db=None):
         """Runs a statement in another session until it waits. It fails if it would wait for good."""

@@ -65,13 +65,16 @@ static TimestampTz next_upkeep;
 static TimestampTz last_optimized;
 static bool answer;
 
+/* The last attempt met a lock, as of a VACUUM FULL.  Nobody wakes the checker when that ends. */
+static bool locked_out;
+
 /* Runs step() in a transaction, if the extension is there.  Returns false after an error. */
 static bool
 attempt(void (*step)(void))
 {
 	volatile bool succeeded = true;
 
-	answer = false;
+	answer = locked_out = false;
 	PG_TRY();
 	{
 		SetCurrentStatementStartTimestamp();
@@ -86,6 +89,7 @@ attempt(void (*step)(void))
 	{
 		HOLD_INTERRUPTS();
 		MemoryContextSwitchTo(TopMemoryContext);
+		locked_out = geterrcode() == ERRCODE_LOCK_NOT_AVAILABLE;
 		EmitErrorReport();
 		AbortOutOfAnyTransaction();
 		FlushErrorState();
@@ -197,7 +201,8 @@ stay(bool failing)
 	attempt(optimize);
 	wake_leave_office();
 	last_work = GetCurrentTimestamp();
-	return !failing && attempt(look_for_reason_to_stay) && answer && wake_take_office();
+	return !failing && (attempt(look_for_reason_to_stay) ? answer : locked_out) &&
+		   wake_take_office();
 }
 
 static bool
@@ -222,6 +227,8 @@ take_turn(void)
 		last_work = GetCurrentTimestamp();
 		pg_usleep(Min(REST_FACTOR * (last_work - start), LONGEST_REST_US));
 	}
+	else if (locked_out)
+		last_work = GetCurrentTimestamp();
 	if (succeeded)
 		upkeep_if_due();
 	else
