@@ -26,6 +26,7 @@
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
+#include "utils/syscache.h"
 
 #include "relevance/catalog.h"
 #include "relevance/log/capture.h"
@@ -180,21 +181,42 @@ make_trigger(Oid table, const Wanted *trigger)
 	CommandCounterIncrement();
 }
 
-/* Making a trigger waits for the table's writers, so none of them goes unlogged. */
+/*
+ * The lock of CREATE TRIGGER is taken at once.  With a weaker one in hand, waiting for it would
+ * deadlock with a writer that goes on to analyse, truncate or watch the table.
+ */
+static LOCKMODE
+lock_for_watching(Oid table, LOCKMODE if_watched)
+{
+	for (int i = 0; i < triggers_needed(table); i++)
+		if (!find_trigger(table, &wanted[i]).whole)
+			return ShareRowExclusiveLock;
+	return if_watched;
+}
+
+/*
+ * Making a trigger waits for the table's writers, so none of them goes unlogged.  Its children are
+ * listed after that, since one may have been attached meanwhile.
+ */
 static void
 watch_hierarchy(Oid root, bool strict)
 {
-	List *tables = find_all_inheritors(root, AccessShareLock, NULL);
+	List *tables = list_make1_oid(root);
 
 	for (int i = 0; i < list_length(tables); i++)
 	{
 		Oid table = list_nth_oid(tables, i);
 
+		CHECK_FOR_INTERRUPTS();
+		LockRelationOid(table, lock_for_watching(table, AccessShareLock));
+		if (!SearchSysCacheExists1(RELOID, ObjectIdGetDatum(table)))
+			continue;
 		if (strict)
 			require_watchable(table);
 		for (int j = 0; j < triggers_needed(table) && !obstacle(table); j++)
 			if (!find_trigger(table, &wanted[j]).whole)
 				make_trigger(table, &wanted[j]);
+		tables = list_concat_unique_oid(tables, find_inheritance_children(table, NoLock));
 	}
 }
 
@@ -204,7 +226,7 @@ SQL_FUNCTION(xmlsync_watch)
 
 	Oid table = DatumGetObjectId(call_argument(fcinfo, 0, "relation"));
 
-	catalog_require_owner(table, ShareUpdateExclusiveLock);
+	catalog_require_owner(table, lock_for_watching(table, ShareUpdateExclusiveLock));
 	watch_hierarchy(table, true);
 	PG_RETURN_VOID();
 }
@@ -232,9 +254,12 @@ SQL_FUNCTION(xmlsync_unwatch)
 	PG_RETURN_VOID();
 }
 
-/* Watches the tables that this transaction has put under a watched one. */
+/*
+ * Watches the table that a statement has put under a watched one.  It is looked for among the
+ * parent's new children, since the search path may lead to another of its name.
+ */
 static void
-watch_new_children(const RangeVar *name)
+watch_new_child(const RangeVar *name, const RangeVar *child)
 {
 	Oid parent = RangeVarGetRelid(name, NoLock, true);
 
@@ -247,9 +272,11 @@ watch_new_children(const RangeVar *name)
 	for (int i = 0; i < list_length(links); i++)
 	{
 		HeapTuple link = list_nth(links, i);
+		Oid table = ((Form_pg_inherits) GETSTRUCT(link))->inhrelid;
 
-		if (TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(link->t_data)))
-			watch_hierarchy(((Form_pg_inherits) GETSTRUCT(link))->inhrelid, false);
+		if (TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(link->t_data)) &&
+			strcmp(get_rel_name(table), child->relname) == 0)
+			watch_hierarchy(table, false);
 	}
 }
 
@@ -274,19 +301,20 @@ follow_statement(Node *statement)
 			follow_statement(lfirst(cell));
 	else if (IsA(statement, CreateStmt))
 		foreach(cell, ((CreateStmt *) statement)->inhRelations)
-			watch_new_children(lfirst(cell));
+			watch_new_child(lfirst(cell), ((CreateStmt *) statement)->relation);
 	else if (IsA(statement, AlterTableStmt))
 		foreach(cell, ((AlterTableStmt *) statement)->cmds)
 		{
 			AlterTableCmd *command = lfirst(cell);
+			const RangeVar *table = ((AlterTableStmt *) statement)->relation;
 
 			if (command->subtype == AT_AttachPartition)
-				watch_new_children(((AlterTableStmt *) statement)->relation);
+				watch_new_child(table, ((PartitionCmd *) command->def)->name);
 			else if (command->subtype == AT_AddInherit)
-				watch_new_children((RangeVar *) command->def);
+				watch_new_child((RangeVar *) command->def, table);
 			else if (command->subtype == AT_EnableTrig || command->subtype == AT_EnableTrigAll ||
 					 command->subtype == AT_EnableTrigUser)
-				enable_always(((AlterTableStmt *) statement)->relation);
+				enable_always(table);
 		}
 }
 
