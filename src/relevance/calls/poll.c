@@ -16,6 +16,9 @@
 
 #define MOST_ATTEMPTS 10
 
+/* Testing a subscription against a window of this size costs more than listing it again. */
+#define LARGE_WINDOW_BYTES (64 * 1024)
+
 typedef struct Listed
 {
 	int64 topic;
@@ -30,6 +33,7 @@ typedef struct Poll
 	XsMap cursors; /* by subscription, the hash of the client's cursor */
 	Court *court;
 	XS_ARRAY(Listed) entries;
+	bool was_overtaken;
 } Poll;
 
 static void
@@ -146,6 +150,18 @@ list_entries(Poll *poll, Ledger *ledger)
 	xs_sort(poll->entries.items, poll->entries.count, sizeof(Listed), xs_order_int64);
 }
 
+/*
+ * Here each subscription is tested against every change, while the checker has the trie.  So once
+ * it has dealt with a large window, starting again from its records is quicker.  That is done once.
+ */
+static bool
+is_overtaken(Poll *poll)
+{
+	if (poll->was_overtaken || poll->court->window->bytes < LARGE_WINDOW_BYTES)
+		return false;
+	return poll->was_overtaken = pass_backlog(&poll->court->now, 0, 1).count == 0;
+}
+
 static bool
 attempt(Poll *poll)
 {
@@ -169,7 +185,7 @@ attempt(Poll *poll)
 
 		MemoryContext outer = MemoryContextSwitchTo(slice);
 
-		decided = decide(poll, &entries[first], (int) (end - first));
+		decided = !is_overtaken(poll) && decide(poll, &entries[first], (int) (end - first));
 		MemoryContextSwitchTo(outer);
 		MemoryContextReset(slice);
 	}

@@ -45,10 +45,15 @@ find_precedent(const Hearing *hearing, const Question *question)
 	return known->pointer;
 }
 
-/* Pulls come in runs that share a snapshot. */
+/*
+ * Pulls come in runs that share a snapshot.  Those that do not would each read all of a large
+ * transaction, only to have their queries run again.  The room allows for rows that cancel out.
+ */
 static Window *
-window_since(Court *court, const Moment *moment)
+window_since(Court *court, const Basis *basis)
 {
+	const Moment *moment = &basis->moment;
+
 	if (court->recent && moment_equal(&court->recent->from, moment))
 		return court->recent;
 	court->recent = NULL;
@@ -60,6 +65,7 @@ window_since(Court *court, const Moment *moment)
 	from.running =
 		memcpy(palloc(from.count * sizeof(int64)), from.running, from.count * sizeof(int64));
 	court->recent = window_make(&from, &court->now);
+	court->recent->room = 2 * Max(MANY_CHANGES, basis->digest.rows);
 	MemoryContextSwitchTo(outer);
 	return court->recent;
 }
@@ -102,7 +108,7 @@ judge_by_log(Hearing *hearing, const Case *heard, const Question *question)
 
 	Delta **deltas = question_deltas(
 		question, standing->established ? hearing->court->window
-										: window_since(hearing->court, &standing->basis.moment));
+										: window_since(hearing->court, &standing->basis));
 
 	if (standing->established && !heard->suspect->unnarrowed)
 		narrow(deltas, count, heard->suspect);

@@ -16,6 +16,9 @@
 
 #define LIKELY_ENTRIES 4
 
+/* Of the siblings that have the same keys, a path shares a node with only so many. */
+#define MOST_NAMESAKES 32
+
 int
 family_rank(int64 family)
 {
@@ -118,7 +121,10 @@ trie_node(Trie *trie, int64 id)
 	return scan_find(trie->by_id, id) ? read_node(trie->by_id) : NULL;
 }
 
-/* The label counts too: two constants may share a key, and one role must not see another's. */
+/*
+ * The label counts too: two constants may share a key, and one role must not see another's.  All
+ * texts with a long common prefix do.  A node that is overlooked among them is just made again.
+ */
 TrieNode *
 trie_find(Trie *trie, int64 parent, const Step *step)
 {
@@ -126,7 +132,8 @@ trie_find(Trie *trie, int64 parent, const Step *step)
 
 	for (int i = 0; i < (int) lengthof(key); i++)
 		scan_where_int8(trie->by_parent, i, BTEqualStrategyNumber, key[i]);
-	for (scan_start(trie->by_parent); scan_next(trie->by_parent, ForwardScanDirection);)
+	scan_start(trie->by_parent);
+	for (int i = 0; i < MOST_NAMESAKES && scan_next(trie->by_parent, ForwardScanDirection); i++)
 		if (xs_is(scan_bytes(trie->by_parent, NODE_LABEL), step->label))
 			return read_node(trie->by_parent);
 	return NULL;

@@ -23,7 +23,9 @@
 
 /* A batch that stops here usually fits in a page, and needs no TOAST. */
 #define BATCH_BYTES 7800
-#define MOST_BATCHES 32
+
+/* Rows that go round more tables than this, such as partitions, get a batch each. */
+#define MOST_BATCHES 1024
 
 /* The most that is copied out of TOAST for one row.  This bounds what a writer pays. */
 #define MOST_TOAST_BYTES (256 * 1024)

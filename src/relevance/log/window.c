@@ -54,7 +54,7 @@ window_make(const Moment *from, const Moment *to)
 {
 	Window *window = palloc(sizeof(Window));
 
-	*window = (Window){*from, *to, .context = CurrentMemoryContext};
+	*window = (Window){*from, *to, .context = CurrentMemoryContext, .room = PG_INT64_MAX};
 	return window;
 }
 
@@ -108,10 +108,12 @@ read_batch(void *arg, TableScan *scan)
 		*XS_PUSH(reader->logged) =
 			(Logged){xs_head(rest, length), flags & CAPTURE_ADDED, flags & CAPTURE_ELIDED};
 		reader->added += flags & CAPTURE_ADDED;
+		reader->window->room--;
 		reader->window->bytes += 3 * length + CHANGE_OVERHEAD;
 		rest = xs_tail(rest, length);
 	}
-	return reader->window->bytes < (size_t) settings_memory_limit() * XS_MEGABYTE / MEMORY_SHARE;
+	return reader->window->room >= 0 &&
+		   reader->window->bytes < (size_t) settings_memory_limit() * XS_MEGABYTE / MEMORY_SHARE;
 }
 
 /*

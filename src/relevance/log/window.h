@@ -38,6 +38,7 @@ typedef struct Window
 	MemoryContext context;
 	List *deltas;
 	size_t bytes;
+	int64 room; /* for so many more logged rows; past that, deltas are unreadable */
 } Window;
 
 /* It lives in the current memory context. */
