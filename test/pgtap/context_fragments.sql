@@ -104,7 +104,7 @@ CREATE TABLE t (id int, x int, y int);
 INSERT INTO t SELECT i, 90 + i, 50 FROM generate_series(1, 9) i;
 SELECT watch('t'), follow('SELECT id FROM t', 'q', context => criteria('plane')) \gset
 SELECT 'SELECT settle()',
-	format('SELECT %s; UPDATE mirror SET oracle = %L', call, 'SELECT id FROM t WHERE ' || oracle),
+	format('DO $do$ BEGIN PERFORM %s; END $do$; UPDATE mirror SET oracle = %L', call, 'SELECT id FROM t WHERE ' || oracle),
 	format($$SELECT agree('changes', %L)$$, call),
 	'SELECT settle()', 'UPDATE t SET id = id + 10', $$SELECT agree('changes', 'and a write after it')$$
 FROM (VALUES
@@ -132,7 +132,7 @@ SELECT follow('SELECT id FROM t', 'q', 'SELECT id FROM t WHERE x > 95',
 	context => '[{"kind": "plane", "value": [50, 0], "max": 5}, {"kind": "geo", "value": [0, 0], "max": 5},
 		{"kind": "mood", "value": [0], "max": 5}]') \gset
 SELECT 'SELECT settle()',
-	format('SELECT %s; UPDATE mirror SET oracle = %L', call, 'SELECT id FROM t WHERE ' || oracle),
+	format('DO $do$ BEGIN PERFORM %s; END $do$; UPDATE mirror SET oracle = %L', call, 'SELECT id FROM t WHERE ' || oracle),
 	format($$SELECT agree('changes', %L)$$, call)
 FROM (VALUES
 	($$define_fragment('low', 't', 'x < 95', '{}'), define_fragment('top', 't', 'x > 95', '{"plane": {"value": [0, 0]}}')$$, 'x < 95'),
