@@ -202,6 +202,21 @@ class Checker(SubscriberTest):
         self.janitor.execute("COMMIT")
         self.assert_pushed()
 
+    def test_reason_is_kept_while_a_query_waits_for_a_lock(self):
+        self.start()
+        self.db.execute("INSERT INTO item VALUES (1, 50); INSERT INTO other VALUES (1), (2)")
+        waiter = self.follow("waiter", "SELECT * FROM other JOIN item USING (id)")
+        self.assertEqual(self.verdicts(), {})
+        for number, (statement, reason) in enumerate([("LOCK other", "changed"), ("TRUNCATE other", "ddl")], 2):
+            with self.janitor.transaction():
+                self.janitor.execute(statement)
+                self.db.execute(f"INSERT INTO item VALUES ({number}, 50)")
+                self.assertEqual(self.verdicts(), {})
+            self.listener.wait_for("waiter")
+            self.assertEqual(self.verdicts(), {waiter.id: reason})
+            self.pull(waiter)
+            self.assertEqual(self.verdicts(), {})
+
     def test_changes_that_logical_replication_applies_are_pushed(self):
         self.restart("wal_retrieve_retry_interval=20ms")
         self.start()

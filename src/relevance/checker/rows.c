@@ -148,14 +148,25 @@ is_unchanged(Hearing *hearing, const Case *heard, const Question *question)
 	return digest_equal(&precedent->digest, &standing->basis.digest);
 }
 
+/* A topic that was deferred has no fingerprint, and the one in the state stands in. */
+static const char *
+reason_for_change(const Standing *standing, const Shape *shape, bool moved)
+{
+	Basis known = standing->basis;
+
+	if (known.fingerprint == 0)
+		basis_read(standing->last.basis, &known);
+	if (known.fingerprint != 0 && known.fingerprint != shape->fingerprint)
+		return REASON_DDL;
+	return moved ? REASON_CONTEXT : REASON_CHANGED;
+}
+
 static void
 hear_case(Hearing *hearing, Case *heard, Shape *shape, bool written)
 {
 	Standing *standing = &heard->standing;
 	const Wish *wish = &heard->subscription->wish;
 	Question question = question_make(shape, wish, hearing->court->snapshot, written);
-
-	/* A topic's fingerprint of 0 only says that it was deferred. */
 	bool redefined = standing->basis.fingerprint != shape->fingerprint;
 	bool moved = !xs_equal(standing->basis.environment, question.environment);
 
@@ -170,9 +181,7 @@ hear_case(Hearing *hearing, Case *heard, Shape *shape, bool written)
 	if (is_unchanged(hearing, heard, &question))
 		standing->basis.environment = question.environment;
 	else
-		standing->reason = redefined && standing->basis.fingerprint ? REASON_DDL
-						   : moved									? REASON_CONTEXT
-																	: REASON_CHANGED;
+		standing->reason = reason_for_change(standing, shape, moved);
 }
 
 static List *
