@@ -17,8 +17,7 @@ typedef struct Overlay
 	const Journal *journal; /* only to compare steps */
 	XsWritten written;		/* its author is the transaction whose steps are played */
 	XsLocal local;
-	int64_t
-		state; /* a digest of the copy's edition and of the edits so far, which decide the draft */
+	int64_t state; /* a digest of what decides the draft: the copy's edition, and the edits */
 	Queries lacking;
 	XS_ARRAY(Entry *) used; /* by the last step */
 } Overlay;

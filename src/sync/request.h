@@ -35,8 +35,7 @@ extern void request_release(const Document *document, XsBytes id);
 /* The caller holds the claim, and at least a key-share lock on the document. */
 extern void request_record(Document *document, XsBytes id, const Outcome *outcome);
 
-/* Under the same lock, forgets and counts at most so many verdicts that are past their retention.
- */
+/* Under the same lock, forgets and counts at most so many verdicts past their retention. */
 extern int64 request_prune(Document *document, int64 most);
 
 /* Whether one is past it by a margin, in microseconds.  Needs no lock. */

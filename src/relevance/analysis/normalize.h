@@ -40,8 +40,7 @@ extern ParamListInfo normalize_params(const Signature *signature, const List *te
 extern Const *normalize_value(const ParamExternData *param);
 extern char *normalize_text(const Const *value);
 
-/* For two with one identity: whether the names in the first still mean the relations that it reads.
- */
+/* For two with one identity: whether the names in the first still mean its relations. */
 extern bool normalize_is_twin(const Normal *stored, const Normal *fresh);
 
 /* The rest run in the sandbox, and the first two change the tree. */
