@@ -141,8 +141,7 @@ on_leaf(XsSink *sink, XsKind kind, XsBytes target, XsBytes value)
 	if (kind == XS_PI && xs_is(target, "k") && !putting->marked)
 	{
 		putting->marked = true;
-		putting->marker.len = 0;
-		xs_buf_add(&putting->marker, value);
+		xs_buf_set(&putting->marker, value);
 		return;
 	}
 
