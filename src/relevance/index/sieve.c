@@ -21,7 +21,7 @@
 #define WORDS_PER_PAGE 64
 #define MEMORY_SHARE 16
 
-/* Reading a page of nodes costs about as much as so many probes of the index. */
+/* It is built after so many probes for each page of nodes, so a few writes never pay for it. */
 #define PROBES_PER_PAGE 2
 
 /* It is made anew once it has read twice the nodes that the table had room for. */

@@ -13,7 +13,7 @@
 #include "relevance/index/probe.h"
 
 /*
- * Reads some of the nodes that it lacks, once probes have cost about as much as that will.  Call it
+ * Reads some of the nodes that it lacks, once there have been enough probes.  Call it
  * at the start of every pass of this process, or of none, and only while all nodes are committed.
  */
 extern void sieve_follow(Store *store, int64 epoch, int64 last_node);
