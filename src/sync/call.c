@@ -6,7 +6,6 @@
 
 #include "funcapi.h"
 #include "miscadmin.h"
-#include "postmaster/bgworker.h"
 #include "utils/tuplestore.h"
 
 #include "sync/call.h"
@@ -56,23 +55,6 @@ call_add_row(FunctionCallInfo fcinfo, Row *row)
 
 	CHECK_FOR_INTERRUPTS();
 	tuplestore_putvalues(result->setResult, result->setDesc, row->values, row->nulls);
-}
-
-bool
-call_start_worker(const char *name, const char *function)
-{
-	BackgroundWorker worker = {
-		.bgw_flags = BGWORKER_SHMEM_ACCESS | BGWORKER_BACKEND_DATABASE_CONNECTION,
-		.bgw_start_time = BgWorkerStart_RecoveryFinished,
-		.bgw_restart_time = BGW_NEVER_RESTART,
-		.bgw_library_name = "xmlsync",
-		.bgw_main_arg = ObjectIdGetDatum(MyDatabaseId),
-	};
-
-	strlcpy(worker.bgw_name, name, BGW_MAXLEN);
-	strlcpy(worker.bgw_type, name, BGW_MAXLEN);
-	strlcpy(worker.bgw_function_name, function, BGW_MAXLEN);
-	return RegisterDynamicBackgroundWorker(&worker, NULL);
 }
 
 void

@@ -30,9 +30,6 @@ extern void call_require_writable(const char *function);
 extern void call_begin_rows(FunctionCallInfo fcinfo, int columns);
 extern void call_add_row(FunctionCallInfo fcinfo, Row *row);
 
-/* Asks for a worker that gets this database's OID.  False if no slot is free; never an error. */
-extern bool call_start_worker(const char *name, const char *function);
-
 /* A buffer that begins with room for a varlena header, so that its content need not be copied. */
 extern void datum_buf_reset(XsBuf *buf);
 extern Datum datum_buf_finish(XsBuf *buf);

@@ -19,18 +19,15 @@
 #include "common/pg_prng.h"
 #include "miscadmin.h"
 #include "pgstat.h"
-#include "postmaster/bgworker.h"
-#include "tcop/tcopprot.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
-#include "utils/guc.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
 #include "store/claim.h"
 #include "store/settings.h"
 #include "store/version.h"
-#include "sync/call.h"
+#include "sync/background.h"
 #include "sync/pruner.h"
 #include "sync/request.h"
 
@@ -130,7 +127,7 @@ pruner_start_if_needed(Store *store)
 		return;
 	looked_in_minute = minute;
 	if (!claim_is_held(CLAIM) && any_overdue(store) && !some_role_has_a_retention())
-		call_start_worker("xmlsync pruner", "xmlsync_pruner_main");
+		background_start("xmlsync pruner", "xmlsync_pruner_main");
 }
 
 /* Returns whether it has used up a budget.  A document that is locked is left to its writer. */
@@ -174,20 +171,10 @@ take_turn(int64 *done, bool *resuming)
 void
 xmlsync_pruner_main(Datum database)
 {
-	/* What a crash undoes is pruned again.  The timeout ends it before it can cause a deadlock. */
-	static const char *const own_settings[][2] = {
-		{"synchronous_commit", "off"},
-		{"default_transaction_isolation", "read committed"},
-		{"lock_timeout", "200ms"},
-	};
 	int64 done = 0;
 	bool resuming = false;
 
-	pqsignal(SIGTERM, die);
-	BackgroundWorkerUnblockSignals();
-	BackgroundWorkerInitializeConnectionByOid(DatumGetObjectId(database), InvalidOid, 0);
-	for (size_t i = 0; i < lengthof(own_settings); i++)
-		SetConfigOption(own_settings[i][0], own_settings[i][1], PGC_SUSET, PGC_S_OVERRIDE);
+	background_connect(database);
 	pgstat_report_activity(STATE_RUNNING, "pruning idle documents");
 	for (bool more = claim_for_good(CLAIM); more;)
 	{

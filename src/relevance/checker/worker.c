@@ -10,11 +10,9 @@
 #include "executor/spi.h"
 #include "miscadmin.h"
 #include "pgstat.h"
-#include "postmaster/bgworker.h"
 #include "postmaster/interrupt.h"
 #include "storage/ipc.h"
 #include "storage/latch.h"
-#include "tcop/tcopprot.h"
 #include "utils/guc.h"
 #include "utils/snapmgr.h"
 #include "utils/memutils.h"
@@ -24,6 +22,7 @@
 #include "relevance/index/sieve.h"
 #include "relevance/log/capture.h"
 #include "relevance/log/wake.h"
+#include "sync/background.h"
 
 /* DROP DATABASE waits five seconds for other sessions to leave. */
 #define IDLE_MS 3000
@@ -47,18 +46,6 @@
 #define AFTER_ERROR_MS 200
 
 PGDLLEXPORT void xmlsync_checker_main(Datum database);
-
-/* A crash only sets the checker back, so its commits need not wait for the disk. */
-static const char *const own_settings[][2] = {
-	{"synchronous_commit", "off"},
-	{"default_transaction_isolation", "read committed"},
-	{"default_transaction_read_only", "off"},
-	{"lock_timeout", "200ms"},
-	{"search_path", "pg_catalog, pg_temp"},
-#if PG_VERSION_NUM >= 170000
-	{"transaction_timeout", "0"},
-#endif
-};
 
 static TimestampTz last_work;
 static TimestampTz next_upkeep;
@@ -240,12 +227,8 @@ take_turn(void)
 void
 xmlsync_checker_main(Datum database)
 {
-	pqsignal(SIGTERM, die);
 	pqsignal(SIGHUP, SignalHandlerForConfigReload);
-	BackgroundWorkerUnblockSignals();
-	BackgroundWorkerInitializeConnectionByOid(DatumGetObjectId(database), InvalidOid, 0);
-	for (size_t i = 0; i < lengthof(own_settings); i++)
-		SetConfigOption(own_settings[i][0], own_settings[i][1], PGC_SUSET, PGC_S_OVERRIDE);
+	background_connect(database);
 	if (!wake_take_office())
 		return;
 	on_shmem_exit(call_successor, 0);

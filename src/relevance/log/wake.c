@@ -15,7 +15,7 @@
 
 #include "relevance/compat.h"
 #include "relevance/log/wake.h"
-#include "sync/call.h"
+#include "sync/background.h"
 
 /* SQL's advisory locks have 1 or 2 here, and store/claim.c has 0x7873. */
 #define CHECKER_SPACE 0x7874
@@ -89,7 +89,7 @@ wake_now(void)
 
 	if (asked_at <= now && !TimestampDifferenceExceeds(asked_at, now, STARTUP_MS))
 		return true;
-	asked_at = call_start_worker("xmlsync checker", "xmlsync_checker_main") ? now : 0;
+	asked_at = background_start("xmlsync checker", "xmlsync_checker_main") ? now : 0;
 	return asked_at != 0;
 }
 
