@@ -7,7 +7,7 @@
 
 #include "fmgr.h"
 
-#include "extension/documents/versions.h"
+#include "extension/documents/history/versions.h"
 
 typedef enum Access
 {

@@ -6,7 +6,7 @@
 #ifndef DOCUMENTS_POLICY_H
 #define DOCUMENTS_POLICY_H
 
-#include "extension/documents/document.h"
+#include "extension/documents/store/document.h"
 
 /* The function that a policy calls.  It is stored by name, so that a dump can restore it. */
 typedef struct PolicyCondition

@@ -28,7 +28,7 @@
 
 #include "extension/pg/advisory_lock.h"
 #include "extension/pg/settings.h"
-#include "extension/documents/commit_log.h"
+#include "extension/documents/history/commit_log.h"
 #include "extension/pg/background.h"
 #include "extension/documents/pruner.h"
 #include "extension/documents/request.h"

@@ -6,7 +6,7 @@
 #define DOCUMENTS_REQUEST_H
 
 #include "core/edit/patch.h"
-#include "extension/documents/document.h"
+#include "extension/documents/store/document.h"
 
 #define MAX_REQUEST_ID 256
 

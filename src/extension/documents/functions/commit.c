@@ -12,7 +12,7 @@
 #include "miscadmin.h"
 
 #include "extension/pg/group_commit.h"
-#include "extension/documents/run_table.h"
+#include "extension/documents/store/run_table.h"
 #include "extension/documents/access.h"
 #include "extension/pg/call.h"
 #include "extension/pg/jsonb.h"

@@ -9,7 +9,7 @@
 #define FUNCTIONS_LONG_VALUE_H
 
 #include "core/diff/diff.h"
-#include "extension/documents/versions.h"
+#include "extension/documents/history/versions.h"
 
 /* Returns the long value that a token lies inside, or NULL.  The token may be empty. */
 extern XsLongValue *long_value_for(DocumentVersions *versions, XsBytes token);

@@ -17,7 +17,7 @@
 #include "extension/documents/functions/new_content.h"
 #include "extension/documents/pruner.h"
 #include "extension/documents/request.h"
-#include "extension/documents/run_table.h"
+#include "extension/documents/store/run_table.h"
 #include "extension/pg/call.h"
 #include "extension/pg/jsonb.h"
 

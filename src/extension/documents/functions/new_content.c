@@ -7,7 +7,7 @@
 #include "core/edit/reconcile.h"
 #include "extension/documents/functions/new_content.h"
 #include "extension/documents/functions/validity.h"
-#include "extension/documents/run_table.h"
+#include "extension/documents/store/run_table.h"
 
 int64
 new_content_save(DocumentVersions *versions, XsDocumentSource source, const void *arg,

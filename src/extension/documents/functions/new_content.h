@@ -6,7 +6,7 @@
 #define FUNCTIONS_NEW_CONTENT_H
 
 #include "core/xml/build.h"
-#include "extension/documents/versions.h"
+#include "extension/documents/history/versions.h"
 
 /*
  * Commits what differs between the newest version and a source's document, and returns the ts that

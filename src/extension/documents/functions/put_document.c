@@ -9,7 +9,7 @@
 
 #include "extension/documents/functions/new_content.h"
 #include "extension/pg/group_commit.h"
-#include "extension/documents/run_table.h"
+#include "extension/documents/store/run_table.h"
 #include "extension/documents/access.h"
 #include "extension/pg/call.h"
 #include "extension/documents/pruner.h"

@@ -6,7 +6,7 @@
 #define FUNCTIONS_VALIDITY_H
 
 #include "core/xml/schema.h"
-#include "extension/documents/document.h"
+#include "extension/documents/store/document.h"
 
 /* Returns whether a view is valid, and otherwise fills in why not. */
 extern bool validity_holds(const Document *document, XsView *view, XsInvalidity *invalidity);

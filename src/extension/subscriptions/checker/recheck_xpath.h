@@ -9,7 +9,7 @@
 #define CHECKER_RECHECK_XPATH_H
 
 #include "extension/subscriptions/checker/recheck.h"
-#include "extension/documents/versions.h"
+#include "extension/documents/history/versions.h"
 #include "extension/documents/entries.h"
 
 /* Compiles a subscription's query into an entry for which the client holds no answer yet. */

@@ -18,7 +18,7 @@
 #include "extension/subscriptions/records/subscription.h"
 #include "extension/subscriptions/sql/sandbox.h"
 #include "extension/pg/value_lock.h"
-#include "extension/documents/document.h"
+#include "extension/documents/store/document.h"
 #include "extension/pg/settings.h"
 
 static Datum

@@ -19,7 +19,7 @@
 
 #include "extension/pg/group_commit.h"
 #include "extension/pg/value_lock.h"
-#include "extension/documents/document.h"
+#include "extension/documents/store/document.h"
 
 static List *
 read_roles(TableScan *scan, int column)

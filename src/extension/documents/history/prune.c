@@ -10,8 +10,8 @@
 
 #include "utils/timestamp.h"
 
-#include "extension/documents/undo.h"
-#include "extension/documents/prune.h"
+#include "extension/documents/history/undo.h"
+#include "extension/documents/history/prune.h"
 
 /* However small the budget, a sweep takes no more than about this many commits. */
 #define MAX_INSTALMENTS 64

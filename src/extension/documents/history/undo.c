@@ -7,7 +7,7 @@
  */
 #include "postgres.h"
 
-#include "extension/documents/undo.h"
+#include "extension/documents/history/undo.h"
 
 #define ROWS_BEFORE_JUMP 32
 #define WORK_PER_DESCENT 16

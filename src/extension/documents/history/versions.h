@@ -6,7 +6,7 @@
 #define DOCUMENTS_VERSIONS_H
 
 #include "core/base/map.h"
-#include "extension/documents/commit_log.h"
+#include "extension/documents/history/commit_log.h"
 
 typedef struct DocumentVersions
 {

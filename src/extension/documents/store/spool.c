@@ -8,7 +8,7 @@
 #include "storage/buffile.h"
 
 #include "core/xml/build.h"
-#include "extension/documents/run_table.h"
+#include "extension/documents/store/run_table.h"
 
 #define IN_MEMORY (4 * XS_MEGABYTE)
 

@@ -5,9 +5,9 @@
 #include "postgres.h"
 
 #include "core/xml/verify.h"
-#include "extension/documents/run_table.h"
-#include "extension/documents/versions.h"
-#include "extension/documents/undo.h"
+#include "extension/documents/store/run_table.h"
+#include "extension/documents/history/versions.h"
+#include "extension/documents/history/undo.h"
 
 #define MAX_FAULTS 100
 

@@ -10,8 +10,8 @@
  */
 #include "postgres.h"
 
-#include "extension/documents/tid_cache.h"
-#include "extension/documents/run_table.h"
+#include "extension/documents/store/tid_cache.h"
+#include "extension/documents/store/run_table.h"
 #include "extension/pg/settings.h"
 
 /* Reading on is much cheaper than a new descent, so a key a little ahead is sought that way. */

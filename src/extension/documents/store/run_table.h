@@ -6,7 +6,7 @@
 #define DOCUMENTS_RUN_TABLE_H
 
 #include "core/xml/build.h"
-#include "extension/documents/document.h"
+#include "extension/documents/store/document.h"
 
 extern XsView *run_table_view(const Document *document, Snapshot snapshot);
 

@@ -12,9 +12,9 @@
 #include "access/xlog.h"
 #include "access/xlogrecovery.h"
 
-#include "extension/documents/run_table.h"
-#include "extension/documents/versions.h"
-#include "extension/documents/undo.h"
+#include "extension/documents/store/run_table.h"
+#include "extension/documents/history/versions.h"
+#include "extension/documents/history/undo.h"
 
 /* In the undo log's unit of work. */
 #define WORK_PER_VERSION 4

@@ -11,11 +11,11 @@
 #include "miscadmin.h"
 #include "utils/timestamp.h"
 
-#include "extension/documents/run_table.h"
+#include "extension/documents/store/run_table.h"
 #include "extension/pg/identity_user.h"
 #include "extension/pg/settings.h"
-#include "extension/documents/undo.h"
-#include "extension/documents/commit_log.h"
+#include "extension/documents/history/undo.h"
+#include "extension/documents/history/commit_log.h"
 
 #define LARGEST_STEP 65536
 

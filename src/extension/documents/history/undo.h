@@ -7,7 +7,7 @@
 #define DOCUMENTS_UNDO_H
 
 #include "core/storage/rewind.h"
-#include "extension/documents/document.h"
+#include "extension/documents/store/document.h"
 
 extern void undo_add(Document *document, int64 ts, XsBytes key, const XsRecord *before);
 

@@ -6,7 +6,7 @@
 #define DOCUMENTS_COMMIT_LOG_H
 
 #include "core/storage/history.h"
-#include "extension/documents/prune.h"
+#include "extension/documents/history/prune.h"
 
 typedef struct Version
 {

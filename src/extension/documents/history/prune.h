@@ -5,7 +5,7 @@
 #ifndef DOCUMENTS_PRUNE_H
 #define DOCUMENTS_PRUNE_H
 
-#include "extension/documents/document.h"
+#include "extension/documents/store/document.h"
 
 /* Lets a commit see at no cost whether there is anything to prune.  Both may be too early. */
 typedef struct Horizon

@@ -13,7 +13,7 @@
 
 #include "core/xml/build.h"
 #include "core/storage/value_index.h"
-#include "extension/documents/run_table.h"
+#include "extension/documents/store/run_table.h"
 #include "extension/pg/compat.h"
 
 #define SORT_KILOBYTES (32 * 1024)

@@ -4,7 +4,7 @@
  */
 #include "postgres.h"
 
-#include "extension/documents/tid_cache.h"
+#include "extension/documents/store/tid_cache.h"
 
 #define CACHE_SIZE 16
 #define LONGEST_KEY 40
