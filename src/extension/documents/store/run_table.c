@@ -1,12 +1,8 @@
 /*
  * run_table.c
- *	  Pages from the table of runs, and back.
+ *	  Pages from the table of runs.
  *
  * A row is indexed by its fence, so the first at or after a key is the one that covers it.
- *
- * While an old snapshot is open, a busy run leaves dead rows that nothing can clear away.  So that
- * a lookup need not pass them all, a row that has to move to another page, and so needs an index
- * tuple anyway, takes a lower rank than any before.  Ranks affect only speed.
  */
 #include "postgres.h"
 
@@ -21,13 +17,6 @@
 /* A lookup or a small commit needs no more pages than this, and none of them are neighbours. */
 #define FEW_PAGES 12
 
-/* At most what a row takes beyond its three strings. */
-#define ROW_OVERHEAD 52
-
-/* What XsPage.origin holds here. */
-#define ORIGIN_TID 0
-#define ORIGIN_RANK 1
-
 typedef struct RunSource
 {
 	XsSource source;
@@ -38,8 +27,8 @@ typedef struct RunSource
 	bool read_ahead; /* the last page was found that way, so this looks like a scan */
 } RunSource;
 
-static ItemPointerData
-tid_of(const XsPage *page)
+ItemPointerData
+run_table_tid(const XsPage *page)
 {
 	uint64 packed = page->origin[ORIGIN_TID];
 	ItemPointerData tid;
@@ -144,76 +133,10 @@ run_table_unchanged(const Document *document, const XsView *view, Snapshot later
 	for (const XsPage *page = NULL;
 		 unchanged && (page = xs_page_set_next(&view->cache, page)) != NULL;)
 	{
-		ItemPointerData tid = tid_of(page);
+		ItemPointerData tid = run_table_tid(page);
 
 		unchanged = scan_at(scan, &tid);
 	}
 	scan_stop(scan);
 	return unchanged;
-}
-
-/* Adds a row, or changes the one at tid. */
-static void
-write_run(Document *document, ItemPointer tid, int32 rank, const XsPage *page)
-{
-	Row row = {.values = {
-				   [RUN_DOCUMENT] = Int64GetDatum(document->id),
-				   [RUN_RANK] = Int32GetDatum(rank),
-				   [RUN_FENCE] = bytes_datum(page->fence),
-				   [RUN_LOW] = bytes_datum(page->low),
-				   [RUN_ENTRIES] = bytes_datum(page->run),
-			   }};
-
-	if (tid)
-		table_change(document->store, TABLE_RUN, tid, &row);
-	else
-		table_add(document->store, TABLE_RUN, &row);
-	for (int column = RUN_FENCE; column <= RUN_ENTRIES; column++)
-		pfree(DatumGetPointer(row.values[column]));
-}
-
-void
-run_table_add(void *arg, XsBytes low, XsBytes fence, XsBytes run)
-{
-	write_run(arg, NULL, 0, &(XsPage){.low = low, .fence = fence, .run = run});
-}
-
-/* With the same fence and rank, in the same page, this needs no index tuple and little WAL. */
-static void
-change_run(Document *document, const XsPage *old, const XsPage *new, int32 new_rank)
-{
-	ItemPointerData tid = tid_of(old);
-	size_t size = ROW_OVERHEAD + new->low.len + new->fence.len + new->run.len;
-	bool stays = table_has_room(document->store, TABLE_RUN, &tid, size);
-
-	write_run(document, &tid, stays ? (int32) old->origin[ORIGIN_RANK] : new_rank, new);
-}
-
-static const XsPage *
-with_fence(const XsPages *pages, XsBytes fence)
-{
-	const XsPage *page = xs_page_set_find(pages, fence);
-
-	return page && xs_equal(page->fence, fence) ? page : NULL;
-}
-
-void
-run_table_save(Document *document, XsView *draft, int64 serial)
-{
-	int32 rank = -(int32) (serial % PG_INT32_MAX);
-
-	Assert(document_locked_by_me(document, LockTupleNoKeyExclusive));
-	for (const XsPage *old = NULL; (old = xs_page_set_next(&draft->replaced, old)) != NULL;)
-	{
-		const XsPage *new = with_fence(&draft->written, old->fence);
-		ItemPointerData tid = tid_of(old);
-
-		if (new == NULL)
-			table_remove(document->store, TABLE_RUN, &tid);
-		else if (!xs_equal(old->run, new->run) || !xs_equal(old->low, new->low))
-			change_run(document, old, new, rank);
-	}
-	for (const XsPage *new = NULL; (new = xs_page_set_next(&draft->written, new)) != NULL;)
-		if (with_fence(&draft->replaced, new->fence) == NULL)
-			write_run(document, NULL, rank, new);
 }
