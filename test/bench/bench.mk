@@ -4,13 +4,11 @@
 #
 #   SIZES    the documents' sizes in MB
 #   PARTS    some of: peers targets xpath wire text scale snapshot client relay
-#            and, for subscriptions: relevance shapes footprints pulls changes rows trie context capacity
+#            and, for subscriptions: relevance shapes footprints pulls changes rows trie context capacity screens
 #            and, for relays: streams readers
 #            and, for the JavaScript package: browser
 #   QUICK    short samples and small counts, to try the benchmark itself
-#   RECORD   also put the figures into doc/benchmarks/documents.md, and draw doc/benchmarks/documents.svg;
-#            those of subscriptions go into doc/benchmarks/subscriptions.md, and those of relays into
-#            doc/benchmarks/relay.md. The part browser has doc/benchmarks/browser.md. A page needs all its parts.
+#   RECORD   also put each part's figures into the page of doc/benchmarks that has its markers
 
 .PHONY: bench
 bench:

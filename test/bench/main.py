@@ -27,13 +27,22 @@ from measure import Failure, Plan, progress
 
 ROOT = pathlib.Path(__file__).resolve().parents[2]
 OUTPUT = ROOT / "build" / "bench"
-PAGE = ROOT / "doc" / "benchmarks" / "documents.md"
-PARTS = {"peers": part_peers, "targets": part_targets, "xpath": part_xpath, "wire": part_wire, "text": part_text,
-         "scale": part_scale, "snapshot": part_snapshot, "client": part_client, "relay": part_relay}
-PAGES = {PAGE: set(PARTS), PAGE.with_stem("subscriptions"): set(subscription_parts.PARTS)}
-PAGES[PAGE.with_stem("relay")] = {"streams", "readers"}
-PAGES[PAGE.with_stem("browser")] = {"browser"}
-PARTS |= subscription_parts.PARTS | {"streams": part_streams, "readers": part_readers, "browser": part_browser}
+PAGES = ROOT / "doc" / "benchmarks"
+PARTS = {
+    "peers": part_peers,
+    "targets": part_targets,
+    "xpath": part_xpath,
+    "wire": part_wire,
+    "text": part_text,
+    "scale": part_scale,
+    "snapshot": part_snapshot,
+    "client": part_client,
+    "relay": part_relay,
+    **subscription_parts.PARTS,
+    "streams": part_streams,
+    "readers": part_readers,
+    "browser": part_browser,
+}
 
 
 def parse_arguments():
@@ -47,10 +56,8 @@ def parse_arguments():
         parser.error("it needs a throwaway server: use make bench")
     if not all(1 <= size <= 500 for size in arguments.sizes):
         parser.error("sizes are from 1 to 500 MB")
-    arguments.pages = [page for page, parts in PAGES.items() if arguments.record and parts & set(arguments.parts)]
-    for page in arguments.pages:
-        if arguments.quick or not PAGES[page] <= set(arguments.parts):
-            parser.error(f"{page.name} is recorded only at full length, with all of: {' '.join(sorted(PAGES[page]))}")
+    if arguments.record and arguments.quick:
+        parser.error("figures are recorded only at full length")
     return arguments
 
 
@@ -59,33 +66,28 @@ def main():
     plan = Plan(sorted(set(arguments.sizes)))
     if arguments.quick:
         plan = dataclasses.replace(plan, rounds=3, sample=0.05, warm_up=0.05, many=2000, answer_size=1)
-    for page in arguments.pages:
-        report.with_figures(page, "")  # Without its markers, fail now and not after the run.
+    for name in arguments.parts if arguments.record else []:
+        report.page_of(PAGES, name)  # Without its markers, fail now and not after the run.
     description = machine.describe()
+    OUTPUT.mkdir(parents=True, exist_ok=True)
 
     tables = {name: [] for name in PARTS if name in arguments.parts}
-    for name in tables:
+    for name, own in tables.items():
         for table in PARTS[name].run(plan):
-            tables[name].append(table)
+            own.append(table)
             print(f"\n{report.section(table)}", flush=True)
-    everything = [table for part in tables.values() for table in part]
-    print(report.summary(everything), flush=True)
+        if name == "peers":
+            (PAGES / "documents.svg" if arguments.record else OUTPUT / "chart.svg").write_text(chart.draw(own[-1]))
+        if arguments.record:
+            report.record(PAGES, name, report.part(name, description, own))
+            report.record(PAGES, "machine", report.hardware(description))
+    print(*report.summary([table for own in tables.values() for table in own]), sep="\n", flush=True)
 
-    figures = report.markdown(description, everything)
     results = {"machine": description, "plan": plan, "parts": tables}
-    OUTPUT.mkdir(parents=True, exist_ok=True)
-    files = {OUTPUT / "results.json": json.dumps(results, default=dataclasses.asdict, indent=1) + "\n",
-             OUTPUT / "report.md": f"# Benchmark\n\n## Figures\n\n{figures}"}
-    if "peers" in tables:
-        files[OUTPUT / "chart.svg"] = chart.draw(tables["peers"][-1])
-    for page in arguments.pages:
-        own = [table for name, part in tables.items() if name in PAGES[page] for table in part]
-        files[page] = report.with_figures(page, report.markdown(description, own, peers=page == PAGE))
-    if PAGE in arguments.pages:
-        files[PAGE.with_suffix(".svg")] = files[OUTPUT / "chart.svg"]
-    for path, text in files.items():
-        path.write_text(text)
-        progress(f"wrote {path.relative_to(ROOT)}")
+    figures = [report.part(name, description, own) for name, own in tables.items()]
+    (OUTPUT / "results.json").write_text(json.dumps(results, default=dataclasses.asdict, indent=1) + "\n")
+    (OUTPUT / "report.md").write_text("\n".join(["# Benchmark\n", report.hardware(description), *figures]))
+    progress(f"wrote results.json and report.md in {OUTPUT.relative_to(ROOT)}")
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import textwrap
 
 from measure import Failure
 
-FIGURES = re.compile(r"(?<=^<!-- figures -->\n).*?(?=^<!-- end of figures -->$)", re.MULTILINE | re.DOTALL)
+FIGURES = r"(?<=^<!-- figures: {} -->\n).*?(?=^<!-- end of figures -->$)"
 
 
 def _grid(columns, rows, right_aligned=True):
@@ -20,29 +20,46 @@ def _wrap(text, **options):
     return textwrap.fill(text, 100, break_on_hyphens=False, break_long_words=False, **options)
 
 
-def _list(title, sentences, otherwise):
+def _list(title, sentences):
     items = "\n".join(_wrap(sentence, initial_indent="- ", subsequent_indent="  ") for sentence in sentences)
-    return f"### {title}\n\n{items or otherwise}\n"
+    return [f"**{title}**\n\n{items}\n"] if items else []
 
 
 def section(table):
     return f"### {table.title}\n\n{_wrap(table.note)}\n\n{_grid(table.columns, table.rows)}\n"
 
 
-def summary(tables, peers=True):
-    wins = _list("Where a peer wins", [win for table in tables for win in table.peer_wins], "Nowhere in this run.")
-    misses = _list("Missed targets", [miss for table in tables for miss in table.missed], "None in this run.")
-    return f"{wins}\n{misses}" if peers else misses
+def summary(tables):
+    return [*_list("Where a peer wins", [win for table in tables for win in table.peer_wins]),
+            *_list("Missed targets", [miss for table in tables for miss in table.missed])]
 
 
-def markdown(machine, tables, peers=True):
-    hardware = f"### Hardware and versions\n\n{_grid(['', ''], machine.items(), right_aligned=False)}\n"
-    return "\n".join([*map(section, tables), summary(tables, peers), hardware])
+def part(name, machine, tables):
+    """Returns the figures of one part, which say themselves when and where they were measured."""
+    when = f"on {machine['Date']} with xmlsync {machine['xmlsync']}"
+    origin = f"*Part `{name}`, measured {when}: {machine['Processor']}.*"
+    return "\n".join([*map(section, tables), *summary(tables), f"{_wrap(origin)}\n"])
 
 
-def with_figures(page, figures):
-    """Returns the text of a page with new figures between its markers."""
-    text, found = FIGURES.subn(lambda _: f"\n{figures}\n", page.read_text() if page.exists() else "")
-    if found != 1:
-        raise Failure(f"{page} needs one line <!-- figures --> and, below it, one line <!-- end of figures -->")
-    return text
+def hardware(machine):
+    rows = [row for row in machine.items() if row[0] not in ("Date", "xmlsync")]
+    return f"{_grid(['', ''], rows, right_aligned=False)}\n"
+
+
+def _block(name):
+    return re.compile(FIGURES.format(name), re.MULTILINE | re.DOTALL)
+
+
+def page_of(folder, name):
+    """Returns the one page of a folder that has markers for the figures of a name."""
+    pages = [page for page in folder.glob("*.md") for _ in _block(name).finditer(page.read_text())]
+    if len(pages) != 1:
+        raise Failure(f"one page of {folder} needs a line <!-- figures: {name} --> and, below it, a line "
+                      "<!-- end of figures -->")
+    return pages[0]
+
+
+def record(folder, name, figures):
+    """Puts new figures between the markers of a name."""
+    page = page_of(folder, name)
+    page.write_text(_block(name).sub(lambda _: f"\n{figures}\n", page.read_text()))
