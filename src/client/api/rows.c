@@ -199,12 +199,11 @@ commit(Handle *handle, void *arg)
 		raise_undecided(handle, &failure);
 
 	json_t *own = call->number ? row_verdict_of(handle, call->number) : NULL;
-	XsBytes reason = json_bytes(json_object_get(own, "reason"));
 
 	if (call->number && own == NULL)
 		fail(XMLSYNC_ERROR, "row transaction %lld has been ended by another handle of the cache",
 			 (long long) call->number);
-	call->again = !failure.status && (xs_is(reason, "conflict") || xs_is(reason, "target_missing"));
+	call->again = !failure.status && json_number_at(own, "retryable");
 	for (size_t i = 0; i < (own ? 1 : json_array_size(handle->verdicts)); i++)
 		row_verdict_require_commit(own ? own : json_array_get(handle->verdicts, i));
 }

@@ -40,6 +40,11 @@ describe(const json_t *transaction)
 		json_push(reads, json_incref(read));
 	}
 	json_put(report, "reads", json_incref(reads));
+
+	XsBytes reason = json_bytes(json_object_get(report, "reason"));
+
+	json_put(report, "retryable",
+			 json_boolean(xs_is(reason, "conflict") || xs_is(reason, "target_missing")));
 	json_put(report, "settled", json_boolean(json_number_at(transaction, "settled")));
 	return json_incref(report);
 }

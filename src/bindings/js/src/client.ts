@@ -147,7 +147,7 @@ export class Client {
     for (let attempt = 1, replaces = 0; ; attempt++) {
       const refused = await this.settled(replaces = await this.queue(body, { replaces }));
       if (!refused) return;
-      if (attempt >= attempts || (refused.reason !== "conflict" && refused.reason !== "target_missing")) {
+      if (attempt >= attempts || !refused.retryable) {
         const { message, sqlstate } = refused.reason === "rejected" ? refused.detail ?? {} : {};
         throw new XmlsyncError("conflict", `row transaction ${replaces} was refused: ${(message as string | undefined) ?? refused.reason}`,
           refused.reason, sqlstate as string | undefined);

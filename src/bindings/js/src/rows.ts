@@ -85,6 +85,8 @@ export interface RowTransactionStatus {
   /** `rows` is what was read. A read that is `stale` has refused the transaction, and has the present rows in `now`. */
   reads: { watch: number; where?: Values; columns?: string[]; rows: Value[][]; stale: boolean; now?: Value[][] }[];
   reason?: "conflict" | "target_missing" | "target_ambiguous" | "rejected" | "expired";
+  /** Whether it was refused because rows have changed, so that running it again on the new ones may succeed. */
+  retryable: boolean;
   /** The number of the write that was refused. */
   failed?: number | null;
   detail?: Values | null;

@@ -138,7 +138,7 @@ class Client:
                 return transaction
             except Conflict:
                 attempts, replaces = attempts - 1, transaction.number
-                if attempts <= 0 or transaction.verdict.get("reason") not in ("conflict", "target_missing"):
+                if attempts <= 0 or not transaction.verdict.get("retryable"):
                     raise
 
     def discard(self, transaction: int, *, force: bool = False) -> None:
