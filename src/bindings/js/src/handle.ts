@@ -203,10 +203,8 @@ export class Handle {
     for await (const { status, bodies, retryAfter } of this.shared.link.send(...request(need.requests, need.content))) {
       await this.#step(() => {
         for (const text of bodies) {
-          const body = new TextEncoder().encode(text);
-          const pointer = this.engine.allocate(body);
-          this.engine.exports.xmlsync_reply!(this.#pointer, status, pointer, body.length, BigInt(Math.ceil(retryAfter)));
-          this.engine.exports.free(pointer);
+          this.#withCopy(text, (body, size) =>
+            this.engine.exports.xmlsync_reply!(this.#pointer, status, body, size, BigInt(Math.ceil(retryAfter))));
         }
       }, true);
     }
@@ -240,15 +238,17 @@ export class Handle {
 
   #passEvents(): void {
     for (const [id, text] of this.#events.splice(0)) {
-      if (typeof id === "string") {
-        this.engine.exports.xmlsync_wake!(this.#pointer);
-        continue;
-      }
-      const data = new TextEncoder().encode(text ?? "");
-      const pointer = text === null ? 0 : this.engine.allocate(data);
-      this.engine.exports.xmlsync_event!(this.#pointer, id, pointer, data.length);
-      this.engine.exports.free(pointer);
+      if (typeof id === "string") this.engine.exports.xmlsync_wake!(this.#pointer);
+      else this.#withCopy(text, (data, size) => this.engine.exports.xmlsync_event!(this.#pointer, id, data, size));
     }
+  }
+
+  /** Calls a function with a copy of a text in the module's memory, or with a null pointer. */
+  #withCopy(text: string | null, use: (pointer: number, size: number) => unknown): void {
+    const bytes = new TextEncoder().encode(text ?? "");
+    const pointer = text === null ? 0 : this.engine.allocate(bytes);
+    use(pointer, bytes.length);
+    this.engine.exports.free(pointer);
   }
 
   /** Ends a pause of the pending call, so that it looks at the cache again. */
