@@ -139,7 +139,7 @@ xs_draft_delete(XsView *view, XsBytes key)
 typedef struct Stream
 {
 	const XsPages *pages;
-	const XsPage *page; /* NULL before the first */
+	XsPage *page; /* NULL before the first */
 	XsRunReader reader;
 } Stream;
 
@@ -162,6 +162,28 @@ rest_of_page(const Stream *stream)
 	return xs_bytes(stream->reader.next, stream->reader.end - stream->reader.next);
 }
 
+/* Puts the stream's record, with its value decompressed, into *plain, and returns that. */
+static const XsRecord *
+plain_record(const XsView *view, const Stream *stream, XsRecord *plain)
+{
+	*plain = stream->reader.record;
+	plain->value = xs_view_plain(view, stream->page, plain);
+	return plain;
+}
+
+/* Visits the current records of the streams that are not NULL, unless they are the same. */
+static void
+visit_change(const XsView *view, const Stream *old, const Stream *new, XsChangeVisitor visit,
+			 void *arg)
+{
+	XsRecord plain[2];
+	const XsRecord *before = old ? plain_record(view, old, &plain[0]) : NULL;
+	const XsRecord *after = new ? plain_record(view, new, &plain[1]) : NULL;
+
+	if (before == NULL || after == NULL || !xs_record_same(before, after))
+		visit(arg, before, after);
+}
+
 void
 xs_draft_changes(XsView *view, XsChangeVisitor visit, void *arg)
 {
@@ -180,7 +202,7 @@ xs_draft_changes(XsView *view, XsChangeVisitor visit, void *arg)
 		int order = !before ? 1 : !after ? -1 : xs_compare(before->key, after->key);
 
 		if (order != 0 || !xs_record_same(before, after))
-			visit(arg, order <= 0 ? before : NULL, order >= 0 ? after : NULL);
+			visit_change(view, order <= 0 ? &old : NULL, order >= 0 ? &new : NULL, visit, arg);
 
 		/* After equal keys, equal bytes are equal records. */
 		if (order == 0 && xs_equal(rest_of_page(&old), rest_of_page(&new)))

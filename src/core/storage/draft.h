@@ -14,7 +14,10 @@
 static inline XsView *
 xs_draft_make(XsView *base)
 {
-	return xs_view_make(&base->as_source, base->optimize);
+	XsView *draft = xs_view_make(&base->as_source, base->optimize);
+
+	draft->decompressor = base->decompressor;
+	return draft;
 }
 
 /* Lays a draft over another base, which must have all the pages that it has read so far. */
@@ -23,6 +26,7 @@ xs_draft_move(XsView *draft, XsView *base)
 {
 	xs_assert(draft->source != NULL && draft != base);
 	draft->source = &base->as_source;
+	draft->decompressor = base->decompressor;
 }
 
 /* The arguments may point into the view's own pages. */

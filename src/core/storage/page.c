@@ -4,6 +4,13 @@
  */
 #include "core/storage/page.h"
 
+typedef struct XsPlainValue
+{
+	struct XsPlainValue *earlier;
+	const uint8_t *compressed;
+	XsBytes text;
+} XsPlainValue;
+
 static XsBytes
 place(uint8_t **at, XsBytes bytes)
 {
@@ -28,6 +35,8 @@ xs_page_make(XsBytes low, XsBytes fence, XsBytes run)
 	memset(at, 0, XS_UNPACK_AHEAD);
 	memset(page->origin, 0, sizeof(page->origin));
 	page->references = 1;
+	page->plain = NULL;
+	page->arena = (XsArena){0};
 	return page;
 }
 
@@ -35,8 +44,30 @@ void
 xs_page_release(XsPage *page)
 {
 	xs_assert(page == NULL || page->references > 0);
-	if (page && --page->references == 0)
-		xs_free(page);
+	if (page == NULL || --page->references > 0)
+		return;
+	if (page->plain)
+		xs_arena_free(&page->arena);
+	xs_free(page);
+}
+
+XsBytes
+xs_page_decompress(XsPage *page, XsDecompressor *decompressor, XsBytes compressed)
+{
+	XsPlainValue **link = &page->plain;
+
+	xs_assert(compressed.data > page->run.data && compressed.data < page->run.data + page->run.len);
+	while (*link && (*link)->compressed > compressed.data)
+		link = &(*link)->earlier;
+	if (*link && (*link)->compressed == compressed.data)
+		return (*link)->text;
+
+	XsBytes text = decompressor->decompress(decompressor, compressed);
+	XsPlainValue *value = xs_arena_zalloc(&page->arena, sizeof(XsPlainValue));
+
+	*value = (XsPlainValue){*link, compressed.data, xs_arena_copy(&page->arena, text)};
+	*link = value;
+	return value->text;
 }
 
 /*

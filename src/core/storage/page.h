@@ -18,6 +18,8 @@ typedef struct XsPage
 	XsBytes run;		/* padded, for xs_unpack() */
 	uint64_t origin[2]; /* where its source found it */
 	size_t references;
+	struct XsPlainValue *plain; /* the values that have been decompressed, last in the run first */
+	XsArena arena;				/* holds them */
 	uint8_t bytes[];
 } XsPage;
 
@@ -45,6 +47,16 @@ xs_page_covers(const XsPage *page, XsBytes key)
  * has in common with the record before that.
  */
 extern const uint8_t *xs_page_seek(const XsPage *page, XsBytes key, size_t *shared);
+
+/* Undoes the compression of one document's values. */
+typedef struct XsDecompressor
+{
+	/* Returns the text of a compressed value, which is good until the next call. */
+	XsBytes (*decompress)(struct XsDecompressor *decompressor, XsBytes compressed);
+} XsDecompressor;
+
+/* Returns the text of a compressed value that lies in the page.  It lasts as long as the page. */
+extern XsBytes xs_page_decompress(XsPage *page, XsDecompressor *decompressor, XsBytes compressed);
 
 /* Pages that do not overlap, in key order.  All zeroes is an empty set. */
 typedef XS_ARRAY(struct XsPageBlock) XsPages;

@@ -10,6 +10,10 @@
  *	varint	the name's code, in an element, attribute or processing instruction
  *	varint, bytes	the value, in all but an index record
  *
+ * On the server a value may be compressed.  It then begins with the number of a symbol table, a
+ *byte that XML does not allow.  Code that only moves records between runs need not tell the two
+ *apart.
+ *
  * Decoding checks every bound, so a damaged run is an error and never a stray read.
  */
 #ifndef XS_STORAGE_RUN_H
@@ -51,6 +55,24 @@ typedef struct XsRecord
 	uint32_t name;
 	XsBytes value;
 } XsRecord;
+
+/* A document has at most so many symbol tables, numbered from 0. */
+#define XS_SYMBOL_TABLES 8
+
+/* Returns whether values of a kind are XML characters, and so may be compressed. */
+static inline bool
+xs_kind_has_text(XsKind kind)
+{
+	return kind >= XS_ATTRIBUTE && kind <= XS_COMMENT;
+}
+
+/* Returns whether the value of a record, as it lies in a run, is compressed. */
+static inline bool
+xs_is_compressed(const XsRecord *record)
+{
+	return record->value.len > 0 && record->value.data[0] < XS_SYMBOL_TABLES &&
+		   xs_kind_has_text(record->kind);
+}
 
 /* A record as it lies in a run: record.key is only what follows the shared bytes. */
 typedef struct XsPacked

@@ -86,7 +86,10 @@ xs_view_get(XsView *view, XsBytes key, XsRecord *record)
 {
 	XsNode node;
 
-	return find(view, key, &node, record);
+	if (!find(view, key, &node, record))
+		return false;
+	record->value = xs_view_plain(view, node.page, record);
+	return true;
 }
 
 bool
@@ -121,7 +124,7 @@ xs_view_value(XsView *view, const XsNode *node)
 	XsPacked packed;
 
 	xs_unpack(here.page->run.data + here.offset, page_end(here.page), true, &packed);
-	return packed.record.value;
+	return xs_view_plain(view, here.page, &packed.record);
 }
 
 static void
@@ -135,6 +138,7 @@ begin(XsIterator *iterator, XsView *view, XsBytes key, size_t scope)
 	iterator->view = view;
 	iterator->scope = scope;
 	iterator->page = NULL;
+	iterator->lazy = false;
 }
 
 static void
@@ -224,8 +228,11 @@ xs_iterator_seek_before(XsIterator *iterator, XsView *view, XsBytes key, size_t 
 		stop = iterator->end;
 	}
 	iterator->record.key.len = 0;
+	iterator->lazy = true;
 	for (iterator->next = iterator->page->run.data + 1; iterator->next < stop;)
 		xs_iterator_next(iterator);
+	iterator->lazy = false;
+	iterator->record.value = xs_iterator_value(iterator);
 	iterator->scope = scope;
 	return xs_starts_with(iterator->record.key, xs_head(key, scope));
 }
@@ -242,7 +249,7 @@ xs_iterator_at(XsIterator *iterator, XsView *view, const XsNode *node, size_t sc
 	iterator->next = xs_unpack(iterator->at, iterator->end, true, &packed);
 	iterator->record.kind = packed.record.kind;
 	iterator->record.name = packed.record.name;
-	iterator->record.value = packed.record.value;
+	iterator->record.value = xs_view_plain(view, here.page, &packed.record);
 }
 
 bool

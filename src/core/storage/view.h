@@ -19,8 +19,9 @@ typedef struct XsSource
 
 typedef struct XsView
 {
-	XsSource as_source; /* lets another view be laid over this one */
-	XsSource *source;	/* NULL for an empty document */
+	XsSource as_source;			  /* lets another view be laid over this one */
+	XsSource *source;			  /* NULL for an empty document */
+	XsDecompressor *decompressor; /* NULL if the source has no compressed values */
 	XsPages cache;
 	size_t cache_bytes;
 	XsPages written;						  /* pages that stand in for the source's */
@@ -36,6 +37,15 @@ extern XsView *xs_view_make(XsSource *source, bool optimize);
 
 /* The page that covers key.  It stays valid for as long as the epoch does. */
 extern XsPage *xs_view_page(XsView *view, XsBytes key);
+
+/* Returns the text of a record that was unpacked from one of the view's pages. */
+static inline XsBytes
+xs_view_plain(const XsView *view, XsPage *page, const XsRecord *record)
+{
+	return xs_is_compressed(record) && view->decompressor
+			   ? xs_page_decompress(page, view->decompressor, record->value)
+			   : record->value;
+}
 
 /*
  * A node, as XPath passes it around.  While the view's epoch is the node's, its record is known to
@@ -77,6 +87,7 @@ typedef struct XsIterator
 	XsView *view;
 	XsPage *page;
 	uint32_t epoch;
+	bool lazy; /* may be set once it has started: values are then for xs_iterator_value() alone */
 	uint8_t key[XS_KEY_ROOM + 8];
 } XsIterator;
 
@@ -94,6 +105,13 @@ static inline bool
 xs_iterator_open(XsIterator *iterator, XsView *view, XsBytes prefix)
 {
 	return xs_iterator_seek(iterator, view, prefix, prefix.len);
+}
+
+/* Returns the current record's value, also if the iterator is lazy. */
+static inline XsBytes
+xs_iterator_value(const XsIterator *iterator)
+{
+	return xs_view_plain(iterator->view, iterator->page, &iterator->record);
 }
 
 extern bool xs_iterator_turn_page(XsIterator *iterator);
@@ -130,6 +148,8 @@ xs_iterator_step(XsIterator *iterator, size_t known)
 	iterator->record.kind = packed.record.kind;
 	iterator->record.name = packed.record.name;
 	iterator->record.value = packed.record.value;
+	if (!iterator->lazy)
+		iterator->record.value = xs_iterator_value(iterator);
 	return true;
 }
 
