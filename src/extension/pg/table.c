@@ -23,6 +23,7 @@
 #include "miscadmin.h"
 #include "storage/bufmgr.h"
 #include "storage/lmgr.h"
+#include "utils/inval.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
@@ -70,8 +71,6 @@ typedef struct AdoptedScan
 
 struct Store
 {
-	Oid schema;
-	Oid role_type; /* InvalidOid until it is needed */
 	Relation tables[TABLE_COUNT];
 	bool writable[TABLE_COUNT];
 	CatalogIndexState index_states[TABLE_COUNT];
@@ -88,6 +87,64 @@ static struct
 	CommandId command;
 } last_advance;
 
+/* An OID that was looked up by name.  It may be invalid, for an object that does not exist. */
+typedef struct KnownOid
+{
+	Oid oid;
+	uint64 generation; /* it holds while this is catalog_generation */
+} KnownOid;
+
+/* Counts the changes to schemas, relations and types that this session has heard of. */
+static uint64 catalog_generation;
+
+static KnownOid table_oids[TABLE_COUNT];
+static KnownOid index_oids[INDEX_COUNT];
+
+static void
+on_catalog_change(Datum arg, int cache, uint32 hash)
+{
+	catalog_generation++;
+}
+
+static Oid
+find_schema(const char *name)
+{
+	return get_namespace_oid(name, true);
+}
+
+static Oid
+find_relation(const char *name)
+{
+	return get_relname_relid(name, find_schema("xmlsync"));
+}
+
+static Oid
+find_type(const char *name)
+{
+	return GetSysCacheOid2(TYPENAMENSP, Anum_pg_type_oid, CStringGetDatum(name),
+						   ObjectIdGetDatum(find_schema("xmlsync")));
+}
+
+/* Returns find(name), which is called only if the catalogs have changed since the last time. */
+static Oid
+known_oid(KnownOid *known, Oid (*find)(const char *name), const char *name)
+{
+	if (catalog_generation == 0)
+	{
+		CacheRegisterSyscacheCallback(NAMESPACEOID, on_catalog_change, 0);
+		CacheRegisterSyscacheCallback(RELNAMENSP, on_catalog_change, 0);
+		CacheRegisterSyscacheCallback(TYPENAMENSP, on_catalog_change, 0);
+		catalog_generation++;
+	}
+
+	/* The look-up itself may bring news of a change, and its result must then not be kept. */
+	uint64 generation = catalog_generation;
+
+	if (known->generation != generation)
+		*known = (KnownOid){find(name), generation};
+	return known->oid;
+}
+
 Store *
 store_open(void)
 {
@@ -98,10 +155,12 @@ store_open(void)
 Store *
 store_open_quietly(void)
 {
-	Store *store = palloc0(sizeof(Store));
+	static KnownOid schema;
 
-	store->schema = get_namespace_oid("xmlsync", false);
-	return store;
+	if (!OidIsValid(known_oid(&schema, find_schema, "xmlsync")))
+		ereport(ERROR, errcode(ERRCODE_UNDEFINED_SCHEMA),
+				errmsg("schema \"xmlsync\" does not exist"));
+	return palloc0(sizeof(Store));
 }
 
 void
@@ -181,34 +240,42 @@ check_installed(bool matches, const char *name)
 }
 
 static Oid
-relation_oid(const Store *store, const char *name)
+relation_oid(KnownOid *known, const char *name)
 {
-	Oid oid = get_relname_relid(name, store->schema);
+	Oid oid = known_oid(known, find_relation, name);
 
 	check_installed(OidIsValid(oid), name);
 	return oid;
 }
 
 static Oid
-resolve_type(Store *store, Oid listed)
+find_array_type(const char *name)
 {
-	if (listed != ROLE_TYPE && listed != ROLE_ARRAY_TYPE)
-		return listed;
-	if (!OidIsValid(store->role_type))
-		store->role_type = GetSysCacheOid2(TYPENAMENSP, Anum_pg_type_oid, CStringGetDatum("role"),
-										   ObjectIdGetDatum(store->schema));
-	return listed == ROLE_TYPE ? store->role_type : get_array_type(store->role_type);
+	return get_array_type(find_type(name));
+}
+
+static Oid
+resolve_type(Oid listed)
+{
+	static KnownOid role;
+	static KnownOid role_array;
+
+	if (listed == ROLE_TYPE)
+		return known_oid(&role, find_type, "role");
+	if (listed == ROLE_ARRAY_TYPE)
+		return known_oid(&role_array, find_array_type, "role");
+	return listed;
 }
 
 /* Rows are read and written by position, so a column of another type could crash the server. */
 static bool
-has_listed_columns(Store *store, TableId table, TupleDesc columns)
+has_listed_columns(TableId table, TupleDesc columns)
 {
 	const Oid *types = tables[table].types;
 
 	for (int i = 0; i < columns->natts; i++)
 		if (!OidIsValid(types[i]) ||
-			TupleDescAttr(columns, i)->atttypid != resolve_type(store, types[i] & ~ADDED_BIT))
+			TupleDescAttr(columns, i)->atttypid != resolve_type(types[i] & ~ADDED_BIT))
 			return false;
 	return !OidIsValid(types[columns->natts]) || (types[columns->natts] & ADDED_BIT);
 }
@@ -220,10 +287,10 @@ store_table(Store *store, TableId table, bool writing)
 
 	if (relation == NULL)
 	{
-		relation = store->tables[table] = table_open(relation_oid(store, tables[table].name),
-													 writing ? RowExclusiveLock : AccessShareLock);
-		check_installed(has_listed_columns(store, table, RelationGetDescr(relation)),
-						tables[table].name);
+		relation = store->tables[table] =
+			table_open(relation_oid(&table_oids[table], tables[table].name),
+					   writing ? RowExclusiveLock : AccessShareLock);
+		check_installed(has_listed_columns(table, RelationGetDescr(relation)), tables[table].name);
 		if (relation->rd_tableam != GetHeapamTableAmRoutine())
 			ereport(
 				ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
@@ -251,7 +318,7 @@ store_index(Store *store, IndexId index)
 		/* A table is locked before its index, as everywhere in PostgreSQL. */
 		store_table(store, indexes[index].table, false);
 		store->indexes[index] =
-			index_open(relation_oid(store, indexes[index].name), AccessShareLock);
+			index_open(relation_oid(&index_oids[index], indexes[index].name), AccessShareLock);
 	}
 	return store->indexes[index];
 }
@@ -284,13 +351,13 @@ store_stop_scans(Store *store)
 int64
 store_next_id(Store *store, const char *sequence)
 {
-	return nextval_internal(relation_oid(store, sequence), false);
+	return nextval_internal(relation_oid(&(KnownOid){0}, sequence), false);
 }
 
 Oid
 store_table_oid(TableId table)
 {
-	return get_relname_relid(tables[table].name, get_namespace_oid("xmlsync", true));
+	return known_oid(&table_oids[table], find_relation, tables[table].name);
 }
 
 /* Refuses an index that CatalogTupleInsert() would crash on, or would maintain wrongly. */
@@ -331,6 +398,24 @@ table_add(Store *store, TableId table, Row *row)
 }
 
 void
+table_add_many(Store *store, TableId table, Row *rows, int count)
+{
+	Relation relation = store_table(store, table, true);
+	TupleDesc columns = RelationGetDescr(relation);
+	TupleTableSlot **slots = palloc(count * sizeof(TupleTableSlot *));
+
+	CHECK_FOR_INTERRUPTS();
+	table_prepare(store, table);
+	for (int i = 0; i < count; i++)
+		slots[i] = ExecStoreHeapTuple(heap_form_tuple(columns, rows[i].values, rows[i].nulls),
+									  MakeSingleTupleTableSlot(columns, &TTSOpsHeapTuple), true);
+	CatalogTuplesMultiInsertWithInfo(relation, slots, count, store->index_states[table]);
+	for (int i = 0; i < count; i++)
+		ExecDropSingleTupleTableSlot(slots[i]);
+	pfree(slots);
+}
+
+void
 table_change(Store *store, TableId table, ItemPointer tid, Row *row)
 {
 	Relation relation = store_table(store, table, true);
@@ -364,15 +449,15 @@ table_lock(Store *store, TableId table, ItemPointerData tid, Snapshot snapshot, 
 	return result == TM_Ok;
 }
 
-bool
-table_has_room(Store *store, TableId table, ItemPointer tid, size_t size)
+size_t
+table_room(Store *store, TableId table, ItemPointer tid)
 {
 	Buffer buffer = ReadBuffer(store_table(store, table, true), ItemPointerGetBlockNumber(tid));
 
 	LockBuffer(buffer, BUFFER_LOCK_SHARE);
 
-	bool has_room = PageGetHeapFreeSpace(BufferGetPage(buffer)) >= size;
+	size_t room = PageGetHeapFreeSpace(BufferGetPage(buffer));
 
 	UnlockReleaseBuffer(buffer);
-	return has_room;
+	return room;
 }

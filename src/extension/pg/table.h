@@ -102,11 +102,14 @@ extern void table_add(Store *store, TableId table, Row *row);
 extern void table_change(Store *store, TableId table, ItemPointer tid, Row *row);
 extern void table_remove(Store *store, TableId table, ItemPointer tid);
 
+/* Adds several rows, with one WAL record for those that share a page. */
+extern void table_add_many(Store *store, TableId table, Row *rows, int count);
+
 /* False if the row has changed since the snapshot, or if the policy skips it. */
 extern bool table_lock(Store *store, TableId table, ItemPointerData tid, Snapshot snapshot,
 					   LockTupleMode mode, LockWaitPolicy policy);
 
-/* Whether a row of this size would now fit in the same page as the one at tid. */
-extern bool table_has_room(Store *store, TableId table, ItemPointer tid, size_t size);
+/* Returns the size of the largest row that would now fit in the same page as the one at tid. */
+extern size_t table_room(Store *store, TableId table, ItemPointer tid);
 
 #endif

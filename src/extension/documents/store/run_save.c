@@ -45,7 +45,7 @@ change_run(Document *document, const XsPage *old, const XsPage *new, int32 new_r
 {
 	ItemPointerData tid = run_table_tid(old);
 	size_t size = ROW_OVERHEAD + new->low.len + new->fence.len + new->run.len;
-	bool stays = table_has_room(document->store, TABLE_RUN, &tid, size);
+	bool stays = table_room(document->store, TABLE_RUN, &tid) >= size;
 
 	write_run(document, &tid, stays ? (int32) old->origin[ORIGIN_RANK] : new_rank, new);
 }
