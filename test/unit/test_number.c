@@ -107,10 +107,46 @@ far_digits(void)
 static void
 index_values(void)
 {
-	assume(xs_index_string(XS_LITERAL(" 07.0 ")) == xs_index_number(7));
-	assume(xs_index_string(XS_LITERAL("-0")) == xs_index_number(0));
-	assume(xs_index_string(xs_cstring(repeat("9", 400))) == xs_index_number(INFINITY));
-	assume(xs_index_number(7) != xs_index_number(8));
+	assume(xs_index_string(XS_LITERAL(" 07.0 ")).number == 7);
+	assume(!signbit(xs_index_string(XS_LITERAL("-0")).number));
+	assume(xs_index_string(xs_cstring(repeat("9", 400))).number == INFINITY);
+	assume(xs_index_string(XS_LITERAL("1e3")).hash != 0);
+}
+
+static double
+random_number(void)
+{
+	uint64_t bits = random_bits();
+	double number = (double) (bits >> random_below(64)) / pow(10, (double) random_below(20));
+
+	if (one_in(3))
+		memcpy(&number, &bits, sizeof(number));
+	else if (one_in(4))
+		number = pow(10, (double) random_below(640) - 328);
+	return isnan(number) ? 0 : one_in(2) ? number : -number;
+}
+
+static void
+index_order(void)
+{
+	const XsView view = {0};
+	double numbers[2] = {random_number(), random_number()};
+	XsBytes nodes[2] = {XS_LITERAL("\x01\x15\x18"), XS_LITERAL("\x01\x14")};
+	XsKey keys[2];
+	XsKey node;
+
+	if (one_in(2))
+		numbers[1] = nextafter(numbers[0], numbers[1]);
+	for (int i = 0; i < 2; i++)
+	{
+		xs_index_key(&keys[i], &view, XS_ATTRIBUTE, 0, xs_index_number(numbers[i]), nodes[i]);
+		xs_index_node(&node, xs_key(&keys[i]));
+		require(xs_equal(xs_key(&node), nodes[i]), "the code of %a has no clear end", numbers[i]);
+		assume(memchr(keys[i].data, 0xFF, keys[i].len) == NULL);
+		assume(keys[i].data[XS_INDEX_NAME_PREFIX] > XS_INDEX_TAG_STRING);
+	}
+	require((xs_compare(xs_key(&keys[0]), xs_key(&keys[1])) < 0) == (numbers[0] < numbers[1]),
+			"%a and %a are out of order", numbers[0], numbers[1]);
 }
 
 int
@@ -121,5 +157,6 @@ main(void)
 	tap_case("special values", special_values);
 	tap_case("digits far down", far_digits);
 	tap_case("equal numbers have one index value", index_values);
+	tap_property("index keys sort as their numbers do", 20000, index_order);
 	return tap_done();
 }

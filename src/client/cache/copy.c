@@ -53,6 +53,7 @@ static void
 renew_view(Copy *copy)
 {
 	copy->view = xs_view_make(&copy->source, true);
+	copy->view->index.hashed = copy->hashed_index;
 }
 
 /* Returns whether a draft is so large that rebuilding the value index beats updating it. */
@@ -72,7 +73,8 @@ save_draft(Copy *copy, XsView *draft)
 {
 	bool stored = copy->run_bytes > 0;
 
-	if (is_mostly_new(copy, draft))
+	draft->index.hashed = false;
+	if (copy->hashed_index || is_mostly_new(copy, draft))
 		xs_index_anew(draft);
 	else
 		xs_reindex(copy->view, draft);
@@ -100,6 +102,7 @@ save_draft(Copy *copy, XsView *draft)
 	xs_page_set_clear(&draft->replaced);
 	xs_page_set_clear(&draft->cache);
 	xs_page_set_clear(&copy->view->cache);
+	copy->hashed_index = false;
 	renew_view(copy);
 	copy->edition = cache_digest(xs_cstring(text_unique()), 0);
 }
@@ -140,6 +143,7 @@ copy_save(const Copy *copy)
 	xs_buf_varint(&value, copy->edition);
 	field_add(&value, copy->set_id);
 	field_add(&value, copy->set_members);
+	xs_buf_varint(&value, copy->hashed_index);
 	cache_put(copy->cache, cache_key(KIND_COPY, copy->document, NO_NUMBER, NO_NUMBER), &value);
 }
 
@@ -196,7 +200,6 @@ load_fields(Cache *cache, const char *document, int64_t *count)
 				   .set_id = XS_EMPTY,
 				   .set_members = XS_EMPTY};
 	copy->document = text_copy(xs_cstring(document));
-	renew_view(copy);
 	if (cache_get(cache, cache_key(KIND_COPY, document, NO_NUMBER, NO_NUMBER), &record))
 	{
 		field_number(&record.rest); /* its size */
@@ -212,7 +215,9 @@ load_fields(Cache *cache, const char *document, int64_t *count)
 		copy->edition = record.rest.len ? field_number(&record.rest) : 0;
 		copy->set_id = record.rest.len ? field_bytes(&record.rest) : XS_EMPTY;
 		copy->set_members = record.rest.len ? field_bytes(&record.rest) : XS_EMPTY;
+		copy->hashed_index = record.rest.len == 0 || field_number(&record.rest);
 	}
+	renew_view(copy);
 	return copy;
 }
 

@@ -48,7 +48,8 @@ typedef struct Copy
 	XS_ARRAY(CopyEntry *) entries; /* in the order of their numbers */
 	XsMap by_query;
 	XsMap own; /* while the caller merges a diff: the content that it may name (core/diff/own.h) */
-	bool is_excerpt; /* it has only some of its entries, and must not be changed */
+	bool hashed_index; /* release 0.2.0 wrote its value index, which the next change rebuilds */
+	bool is_excerpt;   /* it has only some of its entries, and must not be changed */
 } Copy;
 
 /*

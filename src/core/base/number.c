@@ -143,3 +143,28 @@ xs_number_write(XsBuf *out, double number)
 			write_positive(out, fabs(number));
 	}
 }
+
+XsDecimal
+xs_decimal(double number)
+{
+	double scale = 1;
+	char digits[48];
+	long exponent;
+
+	/* Both operands of the division are exact, so it gives what reading those digits would. */
+	for (int decimals = 0; decimals <= DBL_DIG && number * scale < 1e15; decimals++)
+	{
+		double whole = rint(number * scale);
+
+		if (whole / scale == number)
+			return (XsDecimal){(uint64_t) whole, -decimals};
+		scale *= 10;
+	}
+
+	size_t len = round_to(number, DBL_DIG + 2, false, digits, &exponent);
+	XsDecimal decimal = {0, (int) (exponent - (long) len + 1)};
+
+	for (size_t i = 0; i < len; i++)
+		decimal.digits = decimal.digits * 10 + (digits[i] - '0');
+	return decimal;
+}

@@ -47,11 +47,15 @@ misses(void *arg, XsBytes key)
 
 /* Gives up, and says no, once a second evaluation would have been quicker. */
 static bool
-untouched(const XsRead *read, const XsAnswer *answer)
+untouched(const XsRead *read, const XsView *view, const XsAnswer *answer)
 {
 	XsFootprint *footprint = read->footprint;
 
 	if (footprint == NULL || footprint->everything)
+		return false;
+
+	/* Commits have logged only the keys of the form of index that the document had at the time. */
+	if (read->past->view(read->past)->index.hashed != view->index.hashed)
 		return false;
 
 	XsRange *ranges = footprint->ranges.items;
@@ -219,13 +223,13 @@ xs_read_check(XsRead *read, XsHistory *history)
 		return;
 	if (optimize && read->then == NULL && check_around_changes(read, history))
 		return;
-	if (read->then == NULL || !untouched(read, read->then))
+	if (read->then == NULL || !untouched(read, history->view, read->then))
 	{
 		read->footprint = optimize ? xs_zalloc(sizeof(XsFootprint)) : NULL;
 		read->now = evaluate(read, history->view, read->footprint);
 	}
 	if (read->then == NULL)
-		read->then = untouched(read, read->now)
+		read->then = untouched(read, history->view, read->now)
 						 ? read->now
 						 : evaluate(read, read->past->view(read->past), NULL);
 	xs_read_compare(read, history);

@@ -118,12 +118,13 @@ xs_reindex(XsView *base, XsView *draft)
 void
 xs_index_anew(XsView *draft)
 {
-	static const uint8_t space[] = {XS_SPACE_INDEX};
+	static const uint8_t space[] = {XS_SPACE_HASHED_INDEX};
 	XsIndexUpdate update = {0};
 	XsIndexer indexer;
 	XsIterator iterator;
 
-	for (bool more = xs_iterator_open(&iterator, draft, xs_bytes(space, 1)); more;
+	/* The two forms of the index have the last spaces. */
+	for (bool more = xs_iterator_seek(&iterator, draft, xs_bytes(space, 1), 0); more;
 		 more = xs_iterator_next(&iterator))
 		xs_index_collect(&update.before, iterator.record.key);
 	xs_iterator_close(&iterator);

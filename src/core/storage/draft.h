@@ -17,6 +17,7 @@ xs_draft_make(XsView *base)
 	XsView *draft = xs_view_make(&base->as_source, base->optimize);
 
 	draft->decompressor = base->decompressor;
+	draft->index = base->index;
 	return draft;
 }
 

@@ -18,7 +18,8 @@
 #define XS_SPACE_NODES 0x01
 #define XS_SPACE_DOCTYPE 0x02
 #define XS_SPACE_NAMES 0x03
-#define XS_SPACE_INDEX 0x04
+#define XS_SPACE_HASHED_INDEX 0x04 /* the value index as release 0.2.0 wrote it */
+#define XS_SPACE_INDEX 0x05
 
 #define XS_ROOT_KEY XS_LITERAL("\x01")
 #define XS_DOCTYPE_KEY XS_LITERAL("\x02")

@@ -91,6 +91,7 @@ xs_rewind(XsView *later, XsUndoScan scan, void *log)
 	XsView *view = xs_view_make(&rewind->source, later->optimize);
 
 	view->decompressor = later->decompressor;
+	view->index = later->index;
 	view->read_only = true;
 	return view;
 }

@@ -17,6 +17,13 @@ typedef struct XsSource
 	XsPage *(*fetch)(struct XsSource *source, XsBytes key);
 } XsSource;
 
+/* Which form of the value index a view has (see value_index.h).  All zeroes is the ordered one. */
+typedef struct XsIndexForm
+{
+	bool hashed;
+	XsBytes converted_to; /* a node whose hashed key is at most this also has an ordered key */
+} XsIndexForm;
+
 typedef struct XsView
 {
 	XsSource as_source;			  /* lets another view be laid over this one */
@@ -29,8 +36,9 @@ typedef struct XsView
 	uint32_t epoch;							  /* changes whenever the view lets go of a page */
 	struct XsNames *names;					  /* made on first use */
 	struct XsChildPositions *child_positions; /* or NULL */
-	bool read_only;							  /* no draft function may be called on it */
-	bool optimize;							  /* false: use no index and no short cut */
+	XsIndexForm index;
+	bool read_only; /* no draft function may be called on it */
+	bool optimize;	/* false: use no index and no short cut */
 } XsView;
 
 extern XsView *xs_view_make(XsSource *source, bool optimize);

@@ -138,6 +138,13 @@ dictionary_readable(XsView *view)
 	return !more;
 }
 
+/* The index of the other form belongs to other versions of a document that has been converted. */
+static bool
+is_in_use(const XsView *view, uint8_t index_space)
+{
+	return index_space == xs_index_space(view) || view->index.converted_to.len > 0;
+}
+
 void
 xs_verify(XsView *view, XsFaultVisitor visit, void *arg)
 {
@@ -156,8 +163,8 @@ xs_verify(XsView *view, XsFaultVisitor visit, void *arg)
 		const XsRecord *record = &iterator.record;
 		uint8_t space = record->key.data[0];
 
-		if (space == XS_SPACE_INDEX && record->kind == XS_INDEX)
-			verifier.index_sum -= xs_hash(record->key, 0);
+		if ((space == XS_SPACE_INDEX || space == XS_SPACE_HASHED_INDEX) && record->kind == XS_INDEX)
+			verifier.index_sum -= is_in_use(view, space) ? xs_hash(record->key, 0) : 0;
 		else if (xs_key_valid(record->key))
 			check_node(&verifier, record);
 		else if ((space != XS_SPACE_DOCTYPE && space != XS_SPACE_NAMES) || record->kind != XS_META)

@@ -14,6 +14,7 @@
 #define XS_XPATH_EVALUATE_H
 
 #include "core/storage/key_list.h"
+#include "core/storage/value_index.h"
 #include "core/base/map.h"
 #include "core/xpath/tree.h"
 
@@ -72,7 +73,7 @@ typedef struct XpShortlist
 typedef struct XpLookupValue
 {
 	const XpIndexLookup *lookup;
-	uint32_t value;
+	XsIndexValue value;
 } XpLookupValue;
 
 typedef struct XpStepState
@@ -192,7 +193,7 @@ extern bool xp_index_lookup(XpRun *run, const XpStep *first, const XsNode *from,
 extern bool xp_rare_elements(XpRun *run, const XpStep *step, XsKeyList *keys);
 
 /* Visits the keys of the nodes under a node that the index lists under a name and a value. */
-extern void xp_index_scan(XpRun *run, XsKind kind, uint64_t name_hash, uint32_t value,
+extern void xp_index_scan(XpRun *run, XsKind kind, uint64_t name_hash, XsIndexValue value,
 						  XsBytes under, void (*visit)(void *arg, XsBytes key), void *arg);
 
 /* path.c */

@@ -36,10 +36,12 @@ typedef struct Level
 typedef XS_ARRAY(Level) Levels;
 
 static void
-add_lookup(Adding *adding, uint32_t value)
+add_lookup(Adding *adding, XsIndexValue value)
 {
 	const XpIndexLookup *lookup = adding->lookup;
-	uint64_t identity[] = {lookup->name_hash, lookup->levels_up, lookup->kind, value};
+	uint64_t identity[] = {lookup->name_hash, lookup->levels_up, lookup->kind, value.hash, 0};
+
+	memcpy(&identity[4], &value.number, sizeof(value.number));
 
 	/* Most steps have one lookup of one value, and need no map. */
 	if ((lookup->next || adding->seen.count || lookup->value->type == XS_NODE_SET) &&
@@ -81,15 +83,15 @@ xp_lookup_count(XpRun *run, const XpStep *indexed_step)
 
 /* Does what xp_index_scan() does, for the indexed nodes in a span. */
 static void
-scan_span(XpRun *run, XsKind kind, uint64_t name_hash, uint32_t value, XsBytes under,
+scan_span(XpRun *run, XsKind kind, uint64_t name_hash, XsIndexValue value, XsBytes under,
 		  const XsSpan *span, void (*visit)(void *arg, XsBytes key), void *arg)
 {
 	XsIterator iterator;
 	XsKey key;
 	XsKey from;
 
-	xs_index_key(&key, kind, name_hash, value, under);
-	xs_index_key(&from, kind, name_hash, value, span->from);
+	xs_index_key(&key, run->view, kind, name_hash, value, under);
+	xs_index_key(&from, run->view, kind, name_hash, value, span->from);
 	xp_note(run, xs_key(&key), XS_REACH_ALL);
 	for (bool more =
 			 xs_span_open(&(XsSpan){.from = xs_key(&from)}, &iterator, run->view, xs_key(&key));
@@ -105,7 +107,7 @@ scan_span(XpRun *run, XsKind kind, uint64_t name_hash, uint32_t value, XsBytes u
 }
 
 void
-xp_index_scan(XpRun *run, XsKind kind, uint64_t name_hash, uint32_t value, XsBytes under,
+xp_index_scan(XpRun *run, XsKind kind, uint64_t name_hash, XsIndexValue value, XsBytes under,
 			  void (*visit)(void *arg, XsBytes key), void *arg)
 {
 	scan_span(run, kind, name_hash, value, under, &XS_WHOLE_SPAN, visit, arg);
@@ -118,8 +120,7 @@ xp_rare_elements(XpRun *run, const XpStep *step, XsKeyList *keys)
 	XsKey prefix;
 	XsKey key;
 
-	xs_index_key(&prefix, XS_ELEMENT, xs_name_hash(step->local), 0, XS_ROOT_KEY);
-	prefix.len = XS_INDEX_NAME_PREFIX;
+	xs_index_name_prefix(&prefix, run->view, XS_ELEMENT, xs_name_hash(step->local));
 
 	bool more = xs_iterator_open(&iterator, run->view, xs_key(&prefix));
 

@@ -359,6 +359,18 @@ old_answer(XsHolding *holding)
 	return old->answer;
 }
 
+/* Tells whether a version of a copy is from before the rebuilding of release 0.2.0's index. */
+static bool
+has_hashed_index(XsView *view)
+{
+	const uint8_t space = XS_SPACE_HASHED_INDEX;
+	XsIterator iterator;
+	bool any = xs_iterator_open(&iterator, view, xs_bytes(&space, 1));
+
+	xs_iterator_close(&iterator);
+	return any;
+}
+
 static XsLocal
 old_local(Rewound *rewound)
 {
@@ -366,6 +378,7 @@ old_local(Rewound *rewound)
 	XsView *view = xs_view_make(&rewound->source, true);
 	XsLocal local = {.copy = view, .draft = view, .answer_of = old_answer};
 
+	view->index.hashed = has_hashed_index(view);
 	local.holdings = xs_alloc(copy->entries.count * sizeof(XsHolding *));
 	for (size_t i = 0; i < copy->entries.count; i++)
 	{

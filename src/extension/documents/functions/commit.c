@@ -139,7 +139,7 @@ replay(CommitRequest *request, const RequestOutcome *recorded)
 	if (still == NULL || still->id != document->id)
 		return false;
 
-	DocumentVersions *versions = versions_open(document, snapshot);
+	DocumentVersions *versions = versions_open(still, snapshot);
 
 	if (versions->newest.ts < recorded->ts)
 		document_outdated(document);

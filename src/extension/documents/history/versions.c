@@ -81,6 +81,8 @@ past_view(XsPast *base)
 	if (past->view == NULL)
 	{
 		past->view = xs_rewind(past->versions->newest_view, scan_undo, past);
+		past->view->index =
+			(XsIndexForm){.hashed = past->log.since < past->versions->document->ordered_since};
 		xs_names_share(past->view, past->versions->newest_view);
 	}
 	return past->view;

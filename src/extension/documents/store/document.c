@@ -50,6 +50,29 @@ read_toasted(TableScan *scan, int column)
 	return isnull ? 0 : datumCopy(value, false, -1);
 }
 
+/* Reads how far a document is converted.  Before the extension's update, none is. */
+static void
+read_conversion(TableScan *scan, Document *document)
+{
+	bool isnull = true;
+
+	if (scan_has_column(scan, DOCUMENT_CONVERTED_TO))
+	{
+		document->ordered_since = DatumGetInt64(scan_column(scan, DOCUMENT_ORDERED_SINCE, &isnull));
+		if (scan_bytes(scan, DOCUMENT_CONVERTED_TO).len > 0)
+			document->converted_to = scan_bytes_copy(scan, DOCUMENT_CONVERTED_TO);
+	}
+	if (isnull)
+		document->ordered_since = NOT_ORDERED;
+}
+
+bool
+document_table_is_updated(Store *store)
+{
+	return RelationGetDescr(store_table(store, TABLE_DOCUMENT, false))->natts >
+		   DOCUMENT_CONVERTED_TO;
+}
+
 /* Starts a scan, reads its first row if there is one, and stops it. */
 static Document *
 read_first(Store *store, Snapshot snapshot, TableScan *scan, ScanDirection direction)
@@ -76,6 +99,7 @@ read_first(Store *store, Snapshot snapshot, TableScan *scan, ScanDirection direc
 			.dtd = read_toasted(scan, DOCUMENT_DTD),
 			.snapshot = snapshot,
 		};
+		read_conversion(scan, document);
 	}
 	scan_stop(scan);
 	return document;
@@ -229,12 +253,16 @@ make_row(const Document *document)
 				   [DOCUMENT_REQUEST_RETENTION] = PointerGetDatum(document->request_retention),
 				   [DOCUMENT_SCHEMA] = document->schema,
 				   [DOCUMENT_DTD] = document->dtd,
+				   [DOCUMENT_ORDERED_SINCE] = Int64GetDatum(document->ordered_since),
+				   [DOCUMENT_CONVERTED_TO] = bytes_datum(document->converted_to),
 			   },
 			   {
 				   [DOCUMENT_RETENTION] = document->retention == NULL,
 				   [DOCUMENT_REQUEST_RETENTION] = document->request_retention == NULL,
 				   [DOCUMENT_SCHEMA] = document->schema == 0,
 				   [DOCUMENT_DTD] = document->dtd == 0,
+				   [DOCUMENT_ORDERED_SINCE] = document->ordered_since == NOT_ORDERED,
+				   [DOCUMENT_CONVERTED_TO] = document->converted_to.len == 0,
 			   }};
 
 	write_roles(document, &row, DOCUMENT_READERS, document->readers);
@@ -270,6 +298,7 @@ document_create(Store *store, XsBytes name, Oid owner, int64 born, XsBytes dtd)
 		*document = (Document){store, .id = store_next_id(store, "document_id"), born, owner, name};
 
 		document->dtd = dtd.len > 0 ? bytes_datum(dtd) : 0;
+		document->ordered_since = document_table_is_updated(store) ? 0 : NOT_ORDERED;
 
 		/* Nobody else can see the row until this transaction ends. */
 		document->held_locks = 1U << LockTupleExclusive;

@@ -10,9 +10,12 @@
 #include "nodes/pg_list.h"
 
 #include "core/storage/key_list.h"
+#include "core/storage/view.h"
 #include "extension/pg/scan.h"
 
 #define MAX_DOCUMENT_NAME 1024
+
+#define NOT_ORDERED PG_INT64_MAX
 
 typedef struct Document
 {
@@ -26,10 +29,12 @@ typedef struct Document
 	List *writers;
 	Interval *retention; /* NULL: as the setting says */
 	Interval *request_retention;
-	Datum schema;		 /* text that may still be toasted; 0 if it has none */
-	Datum dtd;			 /* the same */
-	Snapshot snapshot;	 /* under which the row was read */
-	unsigned held_locks; /* a bit for each LockTupleMode taken through this struct */
+	Datum schema;		  /* text that may still be toasted; 0 if it has none */
+	Datum dtd;			  /* the same */
+	int64 ordered_since;  /* the versions before this ts have the hashed index; or NOT_ORDERED */
+	XsBytes converted_to; /* how far its conversion is (see convert.c); or empty */
+	Snapshot snapshot;	  /* under which the row was read */
+	unsigned held_locks;  /* a bit for each LockTupleMode taken through this struct */
 } Document;
 
 /* NULL if the snapshot shows none. */
@@ -41,6 +46,20 @@ extern int64 document_last_id(Store *store, Snapshot snapshot);
 
 /* Returns the text of a document's DTD, which is empty if none was supplied. */
 extern XsBytes document_dtd(const Document *document);
+
+/*
+ * Returns the form of the value index of a document's newest version.  That holds for runs that are
+ * read under the same snapshot as the row, or while the document is locked.
+ */
+static inline XsIndexForm
+document_index(const Document *document)
+{
+	return document->ordered_since == NOT_ORDERED ? (XsIndexForm){true, document->converted_to}
+												  : (XsIndexForm){0};
+}
+
+/* Tells whether the extension has been updated to a release that can record a conversion. */
+extern bool document_table_is_updated(Store *store);
 
 /* The documents' names, in order. */
 extern XsKeyList document_names(Store *store, Snapshot snapshot);

@@ -54,7 +54,7 @@ add_node(void *arg, const XsRecord *record)
 static void
 add_index(Loader *loader)
 {
-	uint8 key[XS_KEY_ROOM] = {XS_SPACE_INDEX};
+	uint8 key[XS_KEY_ROOM] = {xs_index_space(loader->indexer.view)};
 	Datum datum;
 
 	xs_indexer_flush(&loader->indexer);
@@ -78,6 +78,7 @@ run_table_load(Document *document, const XsInput *input)
 	Loader loader;
 	XsIterator iterator;
 
+	records->index = document_index(document);
 	loader.nodes = 0;
 	loader.sort =
 		tuplesort_begin_datum(BYTEAOID, lookup_type_cache(BYTEAOID, TYPECACHE_LT_OPR)->lt_opr,

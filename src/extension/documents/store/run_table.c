@@ -120,7 +120,11 @@ run_table_view(const Document *document, Snapshot snapshot)
 						document->id,
 						scan_make(document->store, INDEX_RUN, snapshot),
 						.by_tid = scan_make(document->store, INDEX_RUN, snapshot)};
-	return xs_view_make(&runs->source, settings_optimize);
+
+	XsView *view = xs_view_make(&runs->source, settings_optimize);
+
+	view->index = document_index(document);
+	return view;
 }
 
 /* The view's own snapshot keeps those rows in place, so a tid cannot have gone to another. */
