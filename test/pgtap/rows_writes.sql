@@ -107,6 +107,11 @@ CREATE FUNCTION soft_delete() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN UPDATE
 CREATE TRIGGER soft BEFORE DELETE ON job FOR EACH ROW EXECUTE FUNCTION soft_delete();
 SELECT is(returned('[{"delete": "job", "key": {"id": 3}, "was": {"title": "roof"}}]'), '[null]', 'a trigger does something else');
 SELECT is((SELECT title FROM job WHERE id = 3), 'gone', 'and that is kept');
+BEGIN ISOLATION LEVEL REPEATABLE READ;
+SELECT judged('[{"update": "noted", "key": {"id": 100}, "set": {"title": "u"}, "was": {"title": "t"}}]') AS instead,
+	judged('[{"delete": "job", "key": {"id": 1}, "was": {"title": "pumps"}}]') AS skipped \gset
+ROLLBACK;
+SELECT is(ARRAY[:'instead', :'skipped'], '{committed, committed}', 'under one snapshot too, was is not judged by what the trigger wrote');
 CREATE TABLE parted (id int, zone int, PRIMARY KEY (id, zone)) PARTITION BY LIST (zone);
 CREATE TABLE north PARTITION OF parted FOR VALUES IN (1);
 CREATE TABLE south PARTITION OF parted FOR VALUES IN (2);

@@ -195,10 +195,14 @@ refuse(Attempt *attempt, const char *reason, const List *detail)
 	return false;
 }
 
+/* Returns whether two looks give the same refusal, or the same version of a row to write. */
 static bool
 same_outcome(const KeyMatch *a, const KeyMatch *b)
 {
-	return a->rows == b->rows && (a->rows != 1 || a->was_holds == b->was_holds);
+	if (a->rows != 1 || b->rows != 1)
+		return a->rows == b->rows;
+	return a->was_holds == b->was_holds &&
+		   (!a->was_holds || memcmp(&a->tid, &b->tid, sizeof(a->tid)) == 0);
 }
 
 /*
@@ -240,9 +244,20 @@ explain_no_row(Attempt *attempt, const Step *step, Snapshot snapshot)
 
 	KeyMatch then = key_find(step->write, step->target, snapshot);
 
-	attempt->repeat =
-		!same_outcome(&now, &then) || memcmp(&now.tid, &then.tid, sizeof(now.tid)) != 0;
+	attempt->repeat = !same_outcome(&now, &then);
 	return !attempt->repeat;
+}
+
+/*
+ * Returns whether a key must be looked up before its write.  One that finds a million rows would
+ * write them all first.  And the server notices that an old snapshot hides a change only in a row
+ * that it writes: not in a view's other tables, nor where a trigger or rule does the writing.
+ */
+static bool
+needs_check_first(const Step *step)
+{
+	return !target_key_is_unique(step->target, step->write->key) ||
+		   (IsolationUsesXactSnapshot() && (step->target->reads_more || step->target->indirect));
 }
 
 static bool
@@ -250,9 +265,7 @@ change_row(Attempt *attempt, Step *step, Snapshot snapshot)
 {
 	KeyMatch match;
 
-	/* Without this look, a key that finds a million rows would write them all first. */
-	if (!target_key_is_unique(step->target, step->write->key) &&
-		!check_key(attempt, step, snapshot, &match))
+	if (needs_check_first(step) && !check_key(attempt, step, snapshot, &match))
 		return false;
 
 	uint64 count = execute(step, snapshot);
@@ -278,7 +291,13 @@ run_change(Attempt *attempt, Step *step)
 			return false;
 	}
 
-	Snapshot snapshot = RegisterSnapshot(GetTransactionSnapshot());
+	/* The transaction's own snapshot would advance to show the write.  A copy does not. */
+	PushCopiedSnapshot(GetTransactionSnapshot());
+
+	Snapshot snapshot = RegisterSnapshot(GetActiveSnapshot());
+
+	PopActiveSnapshot();
+
 	bool done = change_row(attempt, step, snapshot);
 
 	UnregisterSnapshot(snapshot);
