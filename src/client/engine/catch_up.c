@@ -75,7 +75,7 @@ note_outcome(OpenDocument *doc, const Arrival *arrival, ExchangeOutcome outcome)
 	size_t added = exchange_added_count(arrival->exchange);
 	int64_t ts = reply_number(arrival->row, "ts");
 
-	if (exchange_row_is_first(arrival->row))
+	if (!exchange_resumes(arrival->exchange))
 	{
 		json_put(notes, "ts", json_integer(ts));
 		json_put(notes, "age_ms", json_integer(arrival->age_ms));

@@ -164,6 +164,12 @@ part_in(json_t *row)
 }
 
 bool
+exchange_resumes(const json_t *exchange)
+{
+	return json_object_get(exchange_arguments(exchange), "after") != NULL;
+}
+
+bool
 exchange_row_is_first(json_t *row)
 {
 	return part_in(row).after.len == 0;

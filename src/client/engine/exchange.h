@@ -37,7 +37,13 @@ extern json_t *exchange_arguments(const json_t *exchange);
 /* Returns how many queries an exchange adds. */
 extern size_t exchange_added_count(const json_t *exchange);
 
-/* Returns whether a row is a whole diff or its first part, and so is of the newest version. */
+/*
+ * Returns whether an exchange asks for a later part.  Only the reply to one that does not is sure
+ * to be of the newest version: parts may begin again at the version that they had.
+ */
+extern bool exchange_resumes(const json_t *exchange);
+
+/* Returns whether a row is a whole diff or its first part. */
 extern bool exchange_row_is_first(json_t *row);
 
 /*

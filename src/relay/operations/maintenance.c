@@ -28,7 +28,7 @@ typedef struct Fetch
 	json_t *exchange;
 	Reply reply;
 
-	/* These are of the request that brought the first part; the tick is 0 if an earlier job did. */
+	/* Of the request that brought the first part.  The tick is 0 if its version may be old. */
 	int64_t tick;
 	int64_t age_ms;
 } Fetch;
@@ -114,7 +114,7 @@ exchange_once(Worker *worker, Fetch *fetch)
 	json_t *row = reply_row(fetch->reply.rows);
 
 	worker_access(worker, ACCESS_WRITE);
-	if (!json_object_get(exchange_arguments(fetch->exchange), "after"))
+	if (!exchange_resumes(fetch->exchange))
 		limit_stagings(fetch->copy);
 
 	ExchangeOutcome outcome =
@@ -122,7 +122,7 @@ exchange_once(Worker *worker, Fetch *fetch)
 
 	if (outcome != EXCHANGE_AGAIN && exchange_row_is_first(row))
 	{
-		fetch->tick = tick;
+		fetch->tick = exchange_resumes(fetch->exchange) ? 0 : tick;
 		fetch->age_ms = fetch->reply.age_ms;
 	}
 	if (outcome != EXCHANGE_MERGED)

@@ -185,6 +185,23 @@ class Parts(Links):
         self.assertLess(self.proxy.bytes[DOWN], 1.1 * whole)
         self.assert_cached()
 
+    def test_parts_that_begin_again_are_not_taken_for_the_newest_version(self):
+        """The copy's version is pruned between two calls, but that of the staged part is not."""
+        self.put(shop(800))
+        held = self.driver.query(self.doc, "/", NO_READ).ts
+        staged = self.db.call("put_document", self.doc, shop(800, seed=1))
+        self.restart()
+        self.proxy.cut_once(UP, b'"after"', stay_down=True)
+        self.assertEqual(self.driver.attempt("sync", None).status, OFFLINE)
+        between = self.db.value("SELECT clock_timestamp()")
+        self.change(STOCK(0), 5)
+        self.db.value("SELECT xmlsync.prune(clock_timestamp() - %s, %s)", between, self.doc)
+        self.assertEqual(self.db.value("SELECT array_agg(ts) FROM xmlsync.history WHERE ts IN (%s, %s)", held, staged),
+                         [staged])
+        self.proxy.up = True
+        self.driver.sync(None)
+        self.assert_cached()
+
     def test_the_queue_commits_behind_a_large_change_on_a_line_that_drops(self):
         self.put(shop(self.ITEMS))
         self.driver.query(self.doc, "/", NO_READ)
