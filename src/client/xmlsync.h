@@ -259,7 +259,7 @@ XMLSYNC_API xmlsync_status xmlsync_get(xmlsync *handle, const char *document, un
  *
  * Content of 16 kB or more is sent in parts.  If the call does not succeed, or its process is
  * killed, a call with the same content on the same cache goes on from there, and stores it only
- * once.
+ * once, unless if_ts differs or this cache has written to the document in between.
  */
 XMLSYNC_API xmlsync_status xmlsync_put(xmlsync *handle, const char *document, const void *content,
 									   size_t size, int64_t if_ts, int64_t *ts);

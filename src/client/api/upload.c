@@ -8,10 +8,14 @@
  */
 #include "client/api/upload.h"
 
+#include "client/cache/upload_record.h"
 #include "core/base/siphash.h"
 
 /* The SQLSTATE of put_upload() for an upload that is incomplete, or has expired. */
 #define INCOMPLETE "55000"
+
+/* And for a condition that does not hold, which shows that the upload is not stored. */
+#define NOT_NEWEST "40001"
 
 /* So often in one call may the server turn out to have no more bytes than before. */
 #define MAX_SETBACKS 8
@@ -36,51 +40,57 @@ upload_notes(Handle *handle)
 	return task_notes(handle, "upload");
 }
 
-static XsBuf
-record_key(const char *document)
-{
-	return cache_key(KIND_UPLOAD, document, NO_NUMBER, NO_NUMBER);
-}
-
 /* Notes the id of this file's upload, which is a new one unless the cache has a record of it. */
 static void
-begin(Handle *handle, const char *document, XsBytes content)
+begin(Handle *handle, const char *document, XsBytes content, int64_t if_ts)
 {
 	json_t *notes = upload_notes(handle);
 	uint64_t hash[2];
-	XsBuf value = {0};
-	Record record;
 
 	xs_siphash((uint64_t[2]){0}, content, hash);
 
 	XsBytes digest = xs_bytes(hash, sizeof(hash));
-	bool recorded = cache_get(handle->cache, record_key(document), &record);
-	XsBytes id = recorded ? field_bytes(&record.rest) : XS_EMPTY;
-	bool resumes = recorded && xs_equal(field_bytes(&record.rest), digest);
+	UploadRecord upload = upload_record_load(handle->cache, document);
+	bool resumes = xs_equal(upload.digest, digest) && (!upload.submitted || upload.if_ts == if_ts);
 
-	if (recorded && !resumes)
-		json_put(notes, ABANDONED, json_from_bytes(id));
+	if (upload.id.len && !resumes)
+		json_put(notes, ABANDONED, json_from_bytes(upload.id));
 	if (!resumes)
 	{
-		id = xs_cstring(text_unique());
-		field_add(&value, id);
-		field_add(&value, digest);
-		cache_put(handle->cache, record_key(document), &value);
+		upload = (UploadRecord){.id = xs_cstring(text_unique()), .digest = digest};
+		upload_record_save(handle->cache, document, &upload);
 	}
-	json_put(notes, ID, json_from_bytes(id));
+	json_put(notes, ID, json_from_bytes(upload.id));
 	json_put(notes, SIZE, json_integer(resumes ? UNKNOWN : 0));
 }
 
-/* Deletes the record of an upload, unless another handle has put that of another in its place. */
+/* Reads the record of a request's upload.  Returns false if another handle has replaced it. */
+static bool
+load_own(Handle *handle, json_t *arguments, UploadRecord *upload)
+{
+	*upload = upload_record_load(handle->cache, json_text_at(arguments, "document"));
+	return xs_is(upload->id, json_text_at(arguments, "upload_id"));
+}
+
 static void
 forget(Handle *handle, json_t *arguments)
 {
-	const char *document = json_text_at(arguments, "document");
-	Record record;
+	UploadRecord upload;
 
-	if (cache_get(handle->cache, record_key(document), &record) &&
-		xs_is(field_bytes(&record.rest), json_text_at(arguments, "upload_id")))
-		cache_delete(handle->cache, record_key(document));
+	if (load_own(handle, arguments, &upload))
+		upload_record_delete(handle->cache, json_text_at(arguments, "document"));
+}
+
+static void
+set_submitted(Handle *handle, json_t *arguments, bool submitted)
+{
+	UploadRecord upload;
+
+	if (!load_own(handle, arguments, &upload))
+		return;
+	upload.submitted = submitted;
+	upload.if_ts = json_number_at(arguments, "if_ts");
+	upload_record_save(handle->cache, json_text_at(arguments, "document"), &upload);
 }
 
 static void
@@ -138,6 +148,8 @@ absorb_version(Handle *handle, json_t *arguments, const BatchResult *result)
 {
 	json_t *notes = upload_notes(handle);
 
+	if (result->failure && strcmp(result->failure->sqlstate, NOT_NEWEST) == 0)
+		set_submitted(handle, arguments, false);
 	if (result->failure == NULL)
 	{
 		json_put(notes, TS, json_integer(reply_number(reply_row(result->rows), "ts")));
@@ -199,6 +211,7 @@ request_next(Handle *handle, const char *document, XsBytes content, int64_t if_t
 		json_put(arguments, "size", json_integer(size));
 		if (if_ts)
 			json_put(arguments, "if_ts", json_integer(if_ts));
+		set_submitted(handle, arguments, true);
 		task_request(handle, &(BatchItem){OP_PUT_UPLOAD, arguments, false}, absorb_version,
 					 arguments);
 	}
@@ -220,7 +233,7 @@ upload_put(Handle *handle, const char *document, XsBytes content, int64_t if_ts)
 		return 0;
 	}
 	if (json_text_at(notes, ID) == NULL)
-		begin(handle, document, content);
+		begin(handle, document, content, if_ts);
 	request_next(handle, document, content, if_ts);
 	task_suspend();
 }

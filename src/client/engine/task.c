@@ -7,6 +7,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "client/cache/upload_record.h"
+
 /* A relay takes no larger batch. */
 #define MAX_REQUESTS 1000
 
@@ -80,6 +82,13 @@ keep_requests(CallTask *task, size_t count)
 	}
 }
 
+static bool
+supersedes_upload(Operation operation)
+{
+	return operation == OP_PUT || operation == OP_COMMIT || operation == OP_COMMIT_PATCH ||
+		   operation == OP_REVERT || operation == OP_DROP;
+}
+
 void
 task_request(Handle *handle, const BatchItem *item, Absorb absorb, json_t *context)
 {
@@ -88,6 +97,8 @@ task_request(Handle *handle, const BatchItem *item, Absorb absorb, json_t *conte
 	json_t *value;
 
 	xs_assert(task->name != NULL && (!item->chained || task->early_count > 0));
+	if (supersedes_upload(item->operation))
+		upload_record_supersede(handle->cache, json_text_at(item->arguments, "document"));
 	insert_request(task, task->early_count, item, absorb, context);
 	task->early_count++;
 	json_object_foreach(item->arguments, key, value)

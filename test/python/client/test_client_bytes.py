@@ -185,6 +185,19 @@ class Bytes(RelayTest):
         self.through(self.connection, "put", self.doc, path)
         self.assertEqual(self.db.call("get_document", self.doc), path.read_text())
 
+    def test_a_put_whose_reply_was_lost_does_not_stand_for_a_later_one(self):
+        path, small = self.large_file(20000), self.large_file(10)
+        for between in [("put", small)], [("set", "/r", "x"), ("commit",)], [("rm",)], []:
+            with self.subTest(between):
+                self.line.cut_once(DOWN, b"put_upload", stay_down=True)
+                self.through(self.connection, "put", self.doc, path, status=OFFLINE)
+                self.line.up = True
+                for command, *words in between:
+                    self.through(self.connection, command, self.doc, *words)
+                condition = [] if between else ["--if-ts", self.db.call("put_document", self.doc, "<seen/>")]
+                self.through(self.connection, "put", *condition, self.doc, path)
+                self.assertEqual(self.db.call("get_document", self.doc), path.read_text())
+
     def test_an_upload_that_expires_begins_again(self):
         def expire(line, direction, chunk):
             if direction == UP and b"put_upload" in chunk:
