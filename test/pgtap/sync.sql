@@ -74,6 +74,14 @@ UPDATE xmlsync.query_set SET used_at = used_at - interval '2 days';
 SELECT named(:'grown') AS young \gset
 SELECT set_eq('SELECT id FROM xmlsync.query_set', ARRAY[:'three', :'young'], 'sets expire unless they are used');
 
+-- A set of 1 MB can only take one of its role's first 200 slots.
+DELETE FROM xmlsync.query_set;
+INSERT INTO xmlsync.query_set (used_at, slot, owner, id, document, queries)
+SELECT now(), n, owner::xmlsync.role, owner || n, 'd', '[]' FROM generate_series(0, 199) n, unnest(ARRAY[current_user::text, 'sync_guest']) owner;
+SELECT named(jsonb_build_object('add', jsonb_agg(long(repeat('n', 900) || n)))) AS large FROM generate_series(1, 1000) n \gset
+SELECT results_eq(format('SELECT count(*), bool_or(id = %L) FROM xmlsync.query_set GROUP BY owner ORDER BY 2', :'large'),
+	'VALUES (200::bigint, false), (200, true)', 'where there is no room, a set replaces one of its own role');
+
 SELECT put_document('prolog', '<!--<a/>--><?p q?><!DOCTYPE a [<!ENTITY e "x">]><a/><!--z-->') AS prolog \gset
 SELECT put_document('prolog', '<a/>') \gset
 SELECT is(get_prolog('prolog', :prolog) || E'<a/>\n<!--z-->', stored('prolog', :prolog), 'get_prolog, as of a ts');

@@ -3,10 +3,16 @@
  *	  The table of query sets.
  *
  * Nothing here waits for a lock: a row that another transaction has locked is left to that one.
+ *
+ * Thousands of clients may share a role, so its sets are limited without being counted.  A role has
+ * numbered slots, each for one set, and a new set replaces the one in its slot.  A set of s bytes
+ * may only take one of the first SLOT_BYTES / s slots.  So slot n holds at most SLOT_BYTES / n
+ * bytes, and the sum of that over all slots is less than ten times SLOT_BYTES.
  */
 #include "postgres.h"
 
 #include "access/xact.h"
+#include "common/pg_prng.h"
 #include "miscadmin.h"
 #include "utils/snapmgr.h"
 #include "utils/timestamp.h"
@@ -22,6 +28,12 @@
 #define EXPIRED_PER_SET 4
 
 #define ID_LENGTH 16
+
+#define MAX_SLOTS 200000
+#define SLOT_BYTES (200 * XS_MEGABYTE)
+
+/* A new set tries so many random slots, so it hardly ever replaces another while most are free. */
+#define SLOTS_TRIED 4
 
 /* Moves a new scan to a set.  Returns NULL if there is none. */
 static TableScan *
@@ -91,14 +103,69 @@ make_id(void)
 	return xs_bytes(id, ID_LENGTH);
 }
 
+static TableScan *
+scan_slot(Store *store, Snapshot snapshot, int64 slot)
+{
+	TableScan *scan = scan_make(store, INDEX_QUERY_SET_SLOT, snapshot);
+
+	scan_where_oid(scan, QUERY_SET_OWNER, GetUserId());
+	scan_where_int8(scan, QUERY_SET_SLOT, BTEqualStrategyNumber, slot);
+	scan_start(scan);
+	return scan;
+}
+
+/* Returns a free slot for a set of some size, or else the least recently used of those tried. */
+static int64
+choose_slot(Store *store, Snapshot snapshot, size_t bytes)
+{
+	uint64 slots = Min(SLOT_BYTES / bytes, MAX_SLOTS);
+	TimestampTz oldest = DT_NOEND;
+	int64 chosen = 0;
+
+	Assert(slots > 0);
+	for (int i = 0; i < SLOTS_TRIED && oldest != DT_NOBEGIN; i++)
+	{
+		int64 slot = (int64) pg_prng_uint64_range(&pg_global_prng_state, 0, slots - 1);
+		TableScan *scan = scan_slot(store, snapshot, slot);
+		TimestampTz used_at =
+			scan_next(scan, ForwardScanDirection) ? scan_int8(scan, QUERY_SET_USED_AT) : DT_NOBEGIN;
+
+		scan_stop(scan);
+		if (used_at < oldest)
+		{
+			oldest = used_at;
+			chosen = slot;
+		}
+	}
+	return chosen;
+}
+
+/* Empties a slot, and returns its number.  Concurrent calls may have left several sets in it. */
+static int64
+make_room(Store *store, size_t bytes)
+{
+	Snapshot latest = store_latest_snapshot(store);
+	int64 slot = choose_slot(store, latest, bytes);
+	TableScan *scan = scan_slot(store, latest, slot);
+
+	while (scan_next(scan, ForwardScanDirection))
+		if (try_lock(store, scan, latest))
+			table_remove(store, TABLE_QUERY_SET, scan_tid(scan));
+	scan_stop(scan);
+	CommandCounterIncrement();
+	return slot;
+}
+
 XsBytes
 query_set_add(Store *store, XsBytes document, const QuerySet *from, Jsonb *queries)
 {
 	XsBytes id = make_id();
+	int64 slot = make_room(store, VARSIZE(queries));
 	Snapshot latest = store_latest_snapshot(store);
 	TableScan *superseded = from->parent.len ? find(store, latest, from->parent) : NULL;
 	Row row = {{
 				   [QUERY_SET_USED_AT] = TimestampTzGetDatum(GetCurrentTimestamp()),
+				   [QUERY_SET_SLOT] = Int64GetDatum(slot),
 				   [QUERY_SET_OWNER] = ObjectIdGetDatum(GetUserId()),
 				   [QUERY_SET_ID] = bytes_datum(id),
 				   [QUERY_SET_PARENT] = bytes_datum(from->id),

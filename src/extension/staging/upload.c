@@ -12,6 +12,8 @@
 #include "utils/snapmgr.h"
 #include "utils/timestamp.h"
 
+#include "core/base/siphash.h"
+#include "extension/pg/identity_user.h"
 #include "extension/pg/value_lock.h"
 #include "extension/staging/upload.h"
 
@@ -19,25 +21,44 @@
 
 #define MAX_NAME 256
 
-/* For the unfinished uploads of one role. */
+/* For the unfinished uploads of one role and user, so that no user can keep the others out. */
 #define MAX_UPLOADS 1000
 #define MAX_TOTAL_MB 2048
 
 /* More than one, so that expiry gains on the uploads that are begun. */
 #define EXPIRED_PER_UPLOAD 2
 
+static int64
+hash_user(void)
+{
+	uint64 hash[2];
+
+	xs_siphash((uint64[]){0, 0}, xs_cstring(identity_user()), hash);
+	return (int64) hash[0];
+}
+
 static uint64
 upload_hash(const Upload *upload)
 {
-	return xs_hash(upload->name, xs_hash(upload->document, GetUserId()));
+	return xs_hash(upload->name, xs_hash(upload->document, (uint64) upload->actor ^ GetUserId()));
+}
+
+/* Makes a scan of the uploads of the same role and user. */
+static TableScan *
+scan_owned(const Upload *upload, IndexId index, Snapshot snapshot)
+{
+	TableScan *scan = scan_make(upload->store, index, snapshot);
+
+	scan_where_oid(scan, UPLOAD_OWNER, GetUserId());
+	scan_where_int8(scan, UPLOAD_ACTOR, BTEqualStrategyNumber, upload->actor);
+	return scan;
 }
 
 static TableScan *
 scan_named(const Upload *upload, Snapshot snapshot)
 {
-	TableScan *scan = scan_make(upload->store, INDEX_UPLOAD_NAME, snapshot);
+	TableScan *scan = scan_owned(upload, INDEX_UPLOAD_NAME, snapshot);
 
-	scan_where_oid(scan, UPLOAD_OWNER, GetUserId());
 	scan_where_text(scan, UPLOAD_DOCUMENT, upload->document);
 	scan_where_text(scan, UPLOAD_NAME, upload->name);
 	return scan;
@@ -68,7 +89,7 @@ lock_row(Upload *upload)
 Upload
 upload_open(Store *store, XsBytes document, XsBytes name)
 {
-	Upload upload = {.store = store, document, name};
+	Upload upload = {.store = store, document, name, hash_user()};
 
 	if (name.len == 0)
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
@@ -95,6 +116,7 @@ save(Upload *upload, bool is_new)
 				   [UPLOAD_USED_AT] = TimestampTzGetDatum(GetCurrentTimestamp()),
 				   [UPLOAD_SIZE] = Int64GetDatum(upload->size),
 				   [UPLOAD_TS] = Int64GetDatum(upload->ts),
+				   [UPLOAD_ACTOR] = Int64GetDatum(upload->actor),
 				   [UPLOAD_OWNER] = ObjectIdGetDatum(GetUserId()),
 				   [UPLOAD_DOCUMENT] = bytes_datum(upload->document),
 				   [UPLOAD_NAME] = bytes_datum(upload->name),
@@ -111,23 +133,22 @@ save(Upload *upload, bool is_new)
 static void
 check_limits(const Upload *upload, size_t more)
 {
-	TableScan *scan = scan_make(upload->store, INDEX_UPLOAD_NAME, SnapshotSelf);
+	TableScan *scan = scan_owned(upload, INDEX_UPLOAD_TS, SnapshotSelf);
 	int64 total = (int64) more;
 	int count = upload->id == 0;
 
 	if (upload->size + more > XS_MAX_DOCUMENT)
 		xs_fail(XS_LIMIT, "document exceeds the limit of %zu MB", XS_MAX_DOCUMENT / XS_MEGABYTE);
-	scan_where_oid(scan, UPLOAD_OWNER, GetUserId());
+	scan_where_int8(scan, UPLOAD_TS, BTEqualStrategyNumber, 0);
 	for (scan_start(scan); scan_next(scan, ForwardScanDirection);)
-		if (scan_int8(scan, UPLOAD_TS) == 0 &&
-			scan_int8(scan, UPLOAD_USED_AT) >= GetCurrentTimestamp() - LIFETIME)
+		if (scan_int8(scan, UPLOAD_USED_AT) >= GetCurrentTimestamp() - LIFETIME)
 		{
 			total += scan_int8(scan, UPLOAD_SIZE);
 			count++;
 		}
 	scan_stop(scan);
 	if (count > MAX_UPLOADS || total > MAX_TOTAL_MB * (int64) XS_MEGABYTE)
-		xs_fail(XS_LIMIT, "this role's unfinished uploads exceed the limit of %d files or %d MB",
+		xs_fail(XS_LIMIT, "this user's unfinished uploads exceed the limit of %d files or %d MB",
 				MAX_UPLOADS, MAX_TOTAL_MB);
 }
 

@@ -2,8 +2,9 @@
  * upload.h
  *	  Files that a client sends in parts.
  *
- * An upload belongs to a role and a document's name, and has a name that the client chooses.  Once
- * it has become a version, only its size and that ts are kept, for a client whose reply was lost.
+ * An upload belongs to a role, a user and a document's name, and has a name that the client
+ * chooses.  Once it has become a version, only its size and that ts are kept, for a client whose
+ * reply was lost.
  */
 #ifndef STAGING_UPLOAD_H
 #define STAGING_UPLOAD_H
@@ -15,7 +16,8 @@ typedef struct Upload
 	Store *store;
 	XsBytes document;
 	XsBytes name;
-	int64 id; /* 0 if the upload has no row */
+	int64 actor; /* a hash of the user, whose name may be too long for an index */
+	int64 id;	 /* 0 if the upload has no row */
 	ItemPointerData tid;
 	int64 size;
 	int64 ts; /* 0 while it is unfinished */

@@ -70,6 +70,17 @@ class Uploads(ServerTest):
         with self.raises("42501"):
             self.upload(0, b"<a/>", other)
 
+    def test_each_user_of_a_role_has_uploads_and_limits_of_its_own(self):
+        self.enterContext(self.db.transaction(force_rollback=True))
+        self.db.execute("""SET LOCAL request.jwt.claims = '{"sub": "ann"}'""")
+        for upload_id in "uvwx":
+            self.upload(0, b"<ann/>", upload_id=upload_id)
+        self.db.execute("UPDATE xmlsync.upload SET size = 512 << 20 WHERE document = %s", [self.name])
+        self.db.execute("""SET LOCAL request.jwt.claims = '{"sub": "bob"}'""")
+        self.assertEqual(self.upload(0, b"<bob/>"), 6)
+        self.db.call("put_upload", self.name, "u", 6)
+        self.assertEqual(self.db.call("get_document", self.name), "<bob/>")
+
     def test_limits(self):
         for sqlstate, upload_id in ("22023", ""), ("54000", "x" * 257):
             with self.raises(sqlstate, "upload id"):

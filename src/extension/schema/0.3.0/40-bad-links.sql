@@ -5,6 +5,7 @@
 
 CREATE TABLE xmlsync.query_set (
 	used_at timestamptz NOT NULL, -- to within a day
+	slot bigint NOT NULL, -- a role has one set in each
 	owner xmlsync.role NOT NULL,
 	id text COLLATE "C" PRIMARY KEY, -- random
 	parent text, -- the set that this one was made from
@@ -12,17 +13,20 @@ CREATE TABLE xmlsync.query_set (
 	queries jsonb NOT NULL
 );
 CREATE INDEX query_set_age ON xmlsync.query_set (used_at);
+CREATE INDEX query_set_slot ON xmlsync.query_set (owner, slot);
 
 CREATE TABLE xmlsync.upload (
 	id bigint PRIMARY KEY, -- random
 	used_at timestamptz NOT NULL,
 	size bigint NOT NULL,
 	ts bigint NOT NULL, -- of the version that it became, or 0; then its parts are deleted
+	actor bigint NOT NULL, -- a hash of the user
 	owner xmlsync.role NOT NULL,
 	document text COLLATE "C" NOT NULL,
 	name text COLLATE "C" NOT NULL,
-	CONSTRAINT upload_name UNIQUE (owner, document, name)
+	CONSTRAINT upload_name UNIQUE (owner, actor, document, name)
 );
+CREATE INDEX upload_ts ON xmlsync.upload (owner, actor, ts);
 CREATE INDEX upload_age ON xmlsync.upload (used_at);
 
 CREATE TABLE xmlsync.upload_part (
