@@ -9,7 +9,8 @@ FUZZ_TARGETS ?= $(FUZZ_NAMES)
 FUZZ_SECONDS ?= 600
 FUZZ_CC ?= clang
 
-FUZZ_SHARED := $(CORE_SOURCES) test/fuzz/driver.c $(addprefix test/unit/,host.c document.c store.c)
+FUZZ_SHARED := $(CORE_SOURCES) src/extension/documents/store/run_splices.c test/fuzz/driver.c \
+	$(addprefix test/unit/,host.c document.c store.c)
 FUZZ_OBJS := $(FUZZ_SHARED:%.c=build/fuzz/obj/%.o)
 FUZZ_PROGRAMS := $(FUZZ_NAMES:%=build/fuzz/fuzz_%)
 

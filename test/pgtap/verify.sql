@@ -34,6 +34,7 @@ FROM (VALUES
 	('DELETE FROM run', 'true', 'last run is missing', 'all runs are lost'),
 	('UPDATE run SET entries = substr(entries, 1, length(entries) - 1)', $$low = ''$$, 'run 1', 'a run is cut short'),
 	('UPDATE run SET entries = set_byte(entries, 0, 99)', $$low = ''$$, 'run 1', 'a run has an unknown format'),
+	($$UPDATE run SET entries = '\x20ff7f0000' || entries$$, $$low = ''$$, 'run 1 has a damaged splice', 'a splice lies outside its run'),
 	($$UPDATE run SET entries = ''$$, $$low = ''$$, 'run 1', 'a run has no bytes'),
 	(format($$UPDATE run SET entries = (SELECT entries FROM run WHERE document = %s AND low = '')$$, :big), $$low <> ''$$,
 		'run 2', 'runs hold keys outside their range'),

@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "core/xml/verify.h"
+#include "extension/documents/store/run_splices.h"
 #include "extension/documents/store/run_table.h"
 #include "extension/documents/history/versions.h"
 #include "extension/documents/history/undo.h"
@@ -36,15 +37,17 @@ check_runs(Verifier *verifier)
 	Document *document = verifier->document;
 	TableScan *scan = scan_document(document->store, INDEX_RUN, verifier->snapshot, document->id);
 	XsBuf reached = {0};
+	XsBuf spliced = {0};
 
 	for (int64 number = 1; scan_next(scan, ForwardScanDirection); number++)
 	{
 		XsBytes low = scan_bytes(scan, RUN_LOW);
 		XsBytes fence = scan_bytes(scan, RUN_FENCE);
-		const char *problem = xs_equal(low, xs_buf_bytes(&reached))
-								  ? xs_run_fault(scan_bytes(scan, RUN_ENTRIES), low, fence)
-								  : "does not start where the one before ends";
+		XsBytes run = run_splices_apply(scan_bytes(scan, RUN_ENTRIES), &spliced);
+		const char *problem = run.data ? xs_run_fault(run, low, fence) : "has a damaged splice";
 
+		if (!xs_equal(low, xs_buf_bytes(&reached)))
+			problem = "does not start where the one before ends";
 		if (problem)
 			fault(verifier, psprintf("run " INT64_FORMAT " %s", number, problem));
 		xs_buf_set(&reached, fence);

@@ -7,6 +7,7 @@
 #include "postgres.h"
 
 #include "extension/documents/store/tid_cache.h"
+#include "extension/documents/store/run_splices.h"
 #include "extension/documents/store/run_table.h"
 #include "extension/pg/settings.h"
 
@@ -41,10 +42,16 @@ static XsPage *
 page_at(TableScan *scan)
 {
 	ItemPointer tid = scan_tid(scan);
-	XsBytes run = scan_bytes(scan, RUN_ENTRIES);
+	XsBuf spliced = {0};
+	XsBytes run = run_splices_apply(scan_bytes(scan, RUN_ENTRIES), &spliced);
+
+	if (run.data == NULL)
+		xs_run_damaged();
+
 	XsPage *page = xs_page_make(scan_bytes(scan, RUN_LOW), scan_bytes(scan, RUN_FENCE), run);
 	bool isnull;
 
+	xs_buf_free(&spliced);
 	page->origin[ORIGIN_TID] =
 		(uint64) ItemPointerGetBlockNumber(tid) << 16 | ItemPointerGetOffsetNumber(tid);
 	page->origin[ORIGIN_RANK] = DatumGetUInt32(scan_column(scan, RUN_RANK, &isnull));
