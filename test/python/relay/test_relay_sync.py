@@ -47,6 +47,22 @@ class Syncs(RelayTest):
         top.link.go_down()
         self.assertEqual(low.call("sync", requests=[request], max_bytes=200_000).diff, first[1].diff)
 
+    def test_parts_that_begin_again_do_not_confirm_the_copy(self):
+        """The copy's version is pruned while the relay is cut off, but that of its staged part is not."""
+        self.put("<a/>")
+        relay = self.relay()
+        self.fetch(relay, "/")
+        staged = self.db.call("put_document", self.doc, f"<a><b>0</b><c>{os.urandom(600_000).hex()}</c></a>")
+        self.proxy.cut_once(UP, b'"after"', stay_down=True)
+        self.assertLess(self.fetch(relay, "/a/b")[0].ts, staged)
+        between = self.db.value("SELECT clock_timestamp()")
+        self.change("/a/b", 1)
+        self.db.value("SELECT xmlsync.prune(clock_timestamp() - %s, %s)", between, self.doc)
+        self.proxy.up = True
+        seen = []
+        wait_until(lambda: seen.append(self.fetch(relay, "/a/b")[0].ts) or seen[-1] >= staged, "the relay is online")
+        self.assertEqual(seen[-1], self.db.call("current_ts", self.doc))
+
     def test_a_batch_and_a_sync_of_many_documents_take_two_trips_upstream(self):
         top, low = self.chain(2)
         names = [f"{self.doc} {number}" for number in range(10)]
