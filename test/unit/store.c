@@ -56,6 +56,46 @@ typedef struct Past
 	Records undo; /* by key, and then oldest first */
 } Past;
 
+static XsBytes
+unmark(XsDecompressor *decompressor, XsBytes compressed)
+{
+	(void) decompressor;
+	return xs_tail(compressed, 1);
+}
+
+/*
+ * Copies a page with half of its values made to look compressed, by a byte in front.  Generated
+ * values are too short for the real thing, and code that forgets to decompress must still fail.
+ */
+static XsPage *
+marked_copy(const XsPage *page)
+{
+	XsRunWriter writer = {.run = {0}};
+	XsRunReader reader;
+	XsBuf value = {0};
+
+	xs_run_begin(&writer);
+	for (xs_run_open(&reader, page->run); xs_run_next(&reader);)
+	{
+		XsRecord record = reader.record;
+
+		if (xs_kind_has_text(record.kind) && record.value.len && !xs_is_compressed(&record) &&
+			xs_hash(record.key, 0) % 2)
+		{
+			xs_buf_set(&value, XS_LITERAL("\1"));
+			xs_buf_add(&value, record.value);
+			record.value = xs_buf_bytes(&value);
+		}
+		xs_run_add(&writer, &record);
+	}
+
+	XsPage *copy = xs_page_make(page->low, page->fence, xs_buf_bytes(&writer.run));
+
+	xs_buf_free(&writer.run);
+	xs_buf_free(&value);
+	return copy;
+}
+
 /* Gives a copy, and often has the cache seem full, so that a pointer kept too long dangles. */
 static XsPage *
 fetch(XsSource *source, XsBytes key)
@@ -80,7 +120,8 @@ add_version(Store *store, XsView *view)
 	do
 	{
 		above.data[above.len++] = 0;
-		page = xs_page_hold(xs_view_page(view, xs_key(&above)));
+		page = xs_view_page(view, xs_key(&above));
+		page = store->versions.count ? xs_page_hold(page) : marked_copy(page);
 		xs_page_set_add(&version->pages, page);
 		xs_key_set(&above, page->fence);
 	} while (!xs_equal(page->fence, XS_LAST_FENCE));
@@ -118,10 +159,13 @@ store_stamp(const Store *store)
 XsView *
 store_snapshot(const Store *store, size_t version)
 {
+	static XsDecompressor unmarker = {unmark};
 	Snapshot *snapshot = xs_alloc(sizeof(Snapshot));
 
 	*snapshot = (Snapshot){{fetch}, store->versions.items[version]};
-	return snapshot->view = xs_view_make(&snapshot->source, false);
+	snapshot->view = xs_view_make(&snapshot->source, false);
+	snapshot->view->decompressor = &unmarker;
+	return snapshot->view;
 }
 
 static void

@@ -226,7 +226,7 @@ damaged_runs(void)
 	XsBytes cut = xs_head(good, good.len - 1);
 	XsBytes backwards = XS_LITERAL("\x01\x00\x62\x01\x18\x01x\x01\x61\x14\x01y");
 	XsBytes oversharing = XS_LITERAL("\x01\x00\x62\x01\x14\x01x\x03\x61\x18\x01y");
-	XsBytes newer = XS_LITERAL("\x02");
+	XsBytes newer = XS_LITERAL("\x03");
 
 	assume(xs_run_fault(good, XS_EMPTY, XS_LAST_FENCE) == NULL);
 	assume(xs_run_fault(good, XS_EMPTY, XS_LITERAL("\x01\x17")) != NULL);
@@ -236,7 +236,7 @@ damaged_runs(void)
 	assume(xs_run_fault(oversharing, XS_EMPTY, XS_LAST_FENCE) != NULL);
 	require_error(read_run, &cut, XS_CORRUPT, "malformed");
 	require_error(read_run, &oversharing, XS_CORRUPT, "malformed");
-	require_error(read_run, &newer, XS_UNSUPPORTED, "format 2");
+	require_error(read_run, &newer, XS_UNSUPPORTED, "format 3");
 }
 
 int

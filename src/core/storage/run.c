@@ -93,7 +93,8 @@ xs_run_check_format(XsBytes run)
 {
 	if (run.len == 0)
 		xs_run_damaged();
-	xs_after_format(run, XS_RUN_FORMAT);
+	if (run.data[0] != XS_RUN_FORMAT_COMPRESSED)
+		xs_after_format(run, XS_RUN_FORMAT);
 }
 
 void
@@ -138,7 +139,7 @@ xs_run_fault(XsBytes run, XsBytes low, XsBytes fence)
 	XsRunReader reader;
 	XsPacked packed;
 
-	if (run.len == 0 || run.data[0] != XS_RUN_FORMAT)
+	if (run.len == 0 || (run.data[0] != XS_RUN_FORMAT && run.data[0] != XS_RUN_FORMAT_COMPRESSED))
 		return "has an unknown format";
 	if (xs_compare(low, fence) >= 0 || fence.len >= XS_KEY_ROOM)
 		return "has a malformed range";
@@ -173,6 +174,8 @@ void
 xs_run_add(XsRunWriter *writer, const XsRecord *record)
 {
 	xs_assert(writer->run.len > 0);
+	if (xs_is_compressed(record))
+		writer->run.data[0] = XS_RUN_FORMAT_COMPRESSED;
 	xs_pack(&writer->run, record, xs_common(xs_key(&writer->last), record->key));
 	xs_key_set(&writer->last, record->key);
 }

@@ -23,6 +23,9 @@
 
 #define XS_RUN_FORMAT 1
 
+/* The same, with compressed values.  A release that would take those for text refuses it. */
+#define XS_RUN_FORMAT_COMPRESSED 2
+
 /*
  * A run is filled to the first size and split above the second, so that its row fits in the tenth
  * of a page that the table keeps free.  Larger runs would make scans a little quicker, but need
