@@ -21,6 +21,7 @@
 #include "core/xml/doctype.h"
 #include "core/xml/event.h"
 #include "core/xml/libxml.h"
+#include "core/xml/parser_dictionary.h"
 #include "core/xml/scope.h"
 #include "core/base/utf8.h"
 
@@ -56,6 +57,7 @@ typedef struct Parser
 	XsBuf declarations;
 	XsBuf ids;
 	XS_ARRAY(XsAttribute) attributes;
+	XsParserDictionaries dictionaries;
 	bool has_external_dtd;
 	const xmlChar *just_declared; /* the entity whose declaration was the last event */
 
@@ -226,6 +228,8 @@ on_start(void *context, const xmlChar *local, const xmlChar *prefix, const xmlCh
 					.attributes = attributes,
 					.attribute_count = attribute_count,
 					.defaulted = defaulted});
+	xs_parser_dictionaries_open(&parser_of(context)->dictionaries, context, local, prefix,
+								declaration_count + attribute_count);
 }
 
 static void
@@ -242,6 +246,7 @@ static void
 on_end(void *context, const xmlChar *local, const xmlChar *prefix, const xmlChar *uri)
 {
 	guarded(context, end_element, &(Call){.name = qname(local, prefix, uri)});
+	xs_parser_dictionaries_close(&parser_of(context)->dictionaries);
 }
 
 static void
@@ -280,6 +285,7 @@ on_instruction(void *context, const xmlChar *target, const xmlChar *text)
 {
 	guarded(context, add_leaf,
 			&(Call){.kind = XS_PI, .name.local = xs_cstring(target), .value = xs_cstring(text)});
+	xs_parser_dictionaries_count(&parser_of(context)->dictionaries, context, 1);
 }
 
 static void
@@ -585,6 +591,7 @@ run_libxml(Parser *parser)
 	}
 	parser->context = context;
 	context->_private = parser;
+	parser->dictionaries.first = context->dict;
 	xmlCtxtSetMaxAmplification(context, UINT_MAX);
 	xmlCtxtUseOptions(context,
 					  XML_PARSE_NOENT | XML_PARSE_NONET | XML_PARSE_HUGE |
@@ -599,6 +606,7 @@ run_libxml(Parser *parser)
 		(parser->unread.len || end->cur < end->end ||
 		 (end->buf && end->buf->raw && xmlBufUse(end->buf->raw))))
 		describe(parser, XS_BAD_XML, "extra content at the end");
+	xs_parser_dictionaries_end(&parser->dictionaries, context);
 	xmlFreeDoc(context->myDoc);
 	xmlFreeParserCtxt(context);
 	parser->context = NULL;
