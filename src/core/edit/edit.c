@@ -5,10 +5,11 @@
 #include "core/edit/edit.h"
 
 #include "core/storage/draft.h"
+#include "core/edit/batch.h"
 #include "core/edit/index_update.h"
 
 /* An edit applies its index keys once it has this many, so that its memory stays bounded. */
-#define MOST_PENDING_KEYS 65536
+#define MOST_PENDING_KEYS 1048576
 
 /* One edit of a draft, with the index keys that it has changed so far. */
 typedef struct Edit
@@ -16,6 +17,7 @@ typedef struct Edit
 	XsView *view;
 	XsIndexUpdate update;
 	XsIndexer indexer; /* for the subtree that is added or removed */
+	XsBatch batch;	   /* the same */
 	XsKey owner;	   /* the node that stays, but whose value may change; or empty */
 } Edit;
 
@@ -24,6 +26,9 @@ edit_begin(Edit *edit, XsView *view, XsBytes owner)
 {
 	edit->view = view;
 	edit->update = (XsIndexUpdate){0};
+	edit->batch.view = view;
+	edit->batch.writer.run = (XsBuf){0};
+	edit->batch.writer.last.len = 0;
 	xs_key_set(&edit->owner, owner);
 	xs_index_keys_of(view, owner, xs_index_collect, &edit->update.before);
 
@@ -35,6 +40,7 @@ edit_begin(Edit *edit, XsView *view, XsBytes owner)
 static void
 edit_end(Edit *edit)
 {
+	xs_batch_flush(&edit->batch);
 	xs_index_keys_of(edit->view, xs_key(&edit->owner), xs_index_collect, &edit->update.after);
 	xs_index_update_apply(&edit->update, edit->view);
 }
@@ -54,48 +60,27 @@ put_record(void *arg, const XsRecord *record)
 	Edit *edit = arg;
 
 	xs_poll();
-	xs_draft_put(edit->view, record);
+	xs_batch_put(&edit->batch, record);
 	index_record(edit, record);
-}
-
-void
-xs_edit_insert(XsView *view, XsBytes key, XsProducer produce, void *arg)
-{
-	Edit edit;
-	XsBuilder builder;
-
-	edit_begin(&edit, view, xs_key_parent(key));
-	xs_indexer_begin(&edit.indexer, view, xs_index_collect, &edit.update.after);
-	xs_builder_begin(&builder, key, view, put_record, &edit);
-	produce(arg, &builder.sink);
-	xs_builder_end(&builder);
-	xs_indexer_flush(&edit.indexer);
-	edit_end(&edit);
-}
-
-typedef struct Insertion
-{
-	const XsContent *node;
-	XsScope scope;
-} Insertion;
-
-static void
-send_content(void *arg, XsSink *sink)
-{
-	Insertion *insertion = arg;
-
-	xs_content_send(insertion->node, &insertion->scope, sink);
 }
 
 void
 xs_edit_insert_content(XsView *draft, XsBytes key, const XsContent *node)
 {
-	Insertion insertion = {.node = node};
+	XsScope scope = {0};
+	Edit edit;
+	XsBuilder builder;
 
 	if (node->kind == XS_ELEMENT)
-		xs_scope_enter_path(&insertion.scope, draft, xs_key_parent(key));
-	xs_edit_insert(draft, key, send_content, &insertion);
-	xs_scope_free(&insertion.scope);
+		xs_scope_enter_path(&scope, draft, xs_key_parent(key));
+	edit_begin(&edit, draft, xs_key_parent(key));
+	xs_indexer_begin(&edit.indexer, draft, xs_index_collect, &edit.update.after);
+	xs_builder_begin(&builder, key, draft, put_record, &edit);
+	xs_content_send(node, &scope, &builder.sink);
+	xs_builder_end(&builder);
+	xs_indexer_flush(&edit.indexer);
+	edit_end(&edit);
+	xs_scope_free(&scope);
 }
 
 void
@@ -124,7 +109,7 @@ xs_edit_remove(XsView *view, XsBytes key)
 	do
 	{
 		index_record(&edit, &iterator.record);
-		xs_draft_delete(view, iterator.record.key);
+		xs_batch_delete(&edit.batch, iterator.record.key);
 	} while (xs_iterator_next(&iterator));
 	xs_iterator_close(&iterator);
 	xs_indexer_flush(&edit.indexer);

@@ -11,13 +11,7 @@
 #include "core/xml/build.h"
 #include "core/xml/content.h"
 
-/* Sends the events of one node and its subtree to the sink. */
-typedef void (*XsProducer)(void *arg, XsSink *sink);
-
-/* Adds a node under a key that is free. */
-extern void xs_edit_insert(XsView *view, XsBytes key, XsProducer produce, void *arg);
-
-/* Inserts a tree, with its names fitted to the place. */
+/* Inserts a tree under a key that is free, with its names fitted to the place. */
 extern void xs_edit_insert_content(XsView *draft, XsBytes key, const XsContent *node);
 
 /* Adds a text node, comment, processing instruction or attribute. */

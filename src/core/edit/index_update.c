@@ -7,7 +7,7 @@
 #include "core/edit/batch.h"
 #include "core/storage/draft.h"
 
-/* Fewer new keys than this are written one by one, since they seldom share a page. */
+/* Fewer keys than this are written one by one, since they seldom share a page. */
 #define LEAST_BATCH 64
 
 void
@@ -16,58 +16,48 @@ xs_index_collect(void *list, XsBytes index_key)
 	xs_key_list_add(list, index_key);
 }
 
-/* Sorts both lists, and drops the keys that are in both. */
 static void
-drop_unchanged(XsKeyList *before, XsKeyList *after)
+write_key(XsView *draft, XsBatch *batch, XsBytes key, bool present)
 {
-	size_t gone = 0;
-	size_t added = 0;
+	XsRecord record = {key, XS_INDEX, 0, XS_EMPTY};
+
+	if (batch && present)
+		xs_batch_put(batch, &record);
+	else if (batch)
+		xs_batch_delete(batch, key);
+	else if (present)
+		xs_draft_put(draft, &record);
+	else
+		xs_draft_delete(draft, key);
+}
+
+void
+xs_index_update_apply(XsIndexUpdate *update, XsView *draft)
+{
+	XsKeyList *before = &update->before;
+	XsKeyList *after = &update->after;
+	XsBatch *batch = NULL;
 
 	xs_key_list_order(before, false);
 	xs_key_list_order(after, false);
+	if (before->count + after->count >= LEAST_BATCH)
+		(batch = xs_zalloc(sizeof(XsBatch)))->view = draft;
 	for (size_t i = 0, j = 0; i < before->count || j < after->count;)
 	{
 		int order = i == before->count	? 1
 					: j == after->count ? -1
 										: xs_compare(before->items[i], after->items[j]);
 
-		if (order < 0)
-			before->items[gone++] = before->items[i];
-		if (order > 0)
-			after->items[added++] = after->items[j];
+		if (order != 0)
+			write_key(draft, batch, order < 0 ? before->items[i] : after->items[j], order > 0);
 		i += order <= 0;
 		j += order >= 0;
 	}
-	before->count = gone;
-	after->count = added;
-}
-
-static void
-put_in_batches(XsView *draft, const XsKeyList *keys)
-{
-	XsBatch batch = {.view = draft};
-
-	for (size_t i = 0; i < keys->count; i++)
-		xs_batch_put(&batch, &(XsRecord){keys->items[i], XS_INDEX, 0, XS_EMPTY});
-	xs_batch_flush(&batch);
-}
-
-void
-xs_index_update_apply(XsIndexUpdate *update, XsView *draft)
-{
-	drop_unchanged(&update->before, &update->after);
-	for (size_t i = 0; i < update->before.count; i++)
-	{
-		xs_poll();
-		xs_draft_delete(draft, update->before.items[i]);
-	}
-	if (update->after.count >= LEAST_BATCH)
-		put_in_batches(draft, &update->after);
-	else
-		for (size_t i = 0; i < update->after.count; i++)
-			xs_draft_put(draft, &(XsRecord){update->after.items[i], XS_INDEX, 0, XS_EMPTY});
-	xs_key_list_free(&update->before);
-	xs_key_list_free(&update->after);
+	if (batch)
+		xs_batch_flush(batch);
+	xs_free(batch);
+	xs_key_list_free(before);
+	xs_key_list_free(after);
 }
 
 static void

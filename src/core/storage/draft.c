@@ -41,13 +41,28 @@ dissolve(XsView *view, const XsPage *empty)
 static void
 split(XsView *view, const XsPage *old, XsBytes run)
 {
+	size_t fill = run.len > 2 * XS_RUN_SPLIT ? XS_RUN_FILL : XS_RUN_SPLIT * 2 / 3;
 	XsRunReader reader;
 	XsPacker packer;
 
-	xs_packer_begin(&packer, old->low, XS_RUN_SPLIT * 2 / 3, xs_page_set_add_run, &view->written);
+	xs_packer_begin(&packer, old->low, fill, xs_page_set_add_run, &view->written);
 	for (xs_run_open(&reader, run); xs_run_next(&reader);)
 		xs_packer_add(&packer, &reader.record);
 	xs_packer_end(&packer, old->fence);
+}
+
+/* Puts a run in the place of a withdrawn page, and lets go of both.  The key is one near it. */
+static void
+settle(XsView *view, XsPage *old, XsBuf *run, XsBytes key)
+{
+	if (run->len == 1 && !xs_equal(old->fence, XS_LAST_FENCE))
+		dissolve(view, old);
+	else if (run->len > XS_RUN_SIZE(XS_RUN_SPLIT, key))
+		split(view, old, xs_buf_bytes(run));
+	else
+		xs_page_set_add_run(&view->written, old->low, old->fence, xs_buf_bytes(run));
+	xs_buf_free(run);
+	xs_page_release(old);
 }
 
 /*
@@ -110,14 +125,7 @@ change(XsView *view, XsBytes key, const XsRecord *record)
 
 	splice(old, xs_key(&own_key), record ? &own : NULL, &run);
 	xs_buf_free(&value);
-	if (run.len == 1 && !xs_equal(old->fence, XS_LAST_FENCE))
-		dissolve(view, old);
-	else if (run.len > XS_RUN_SIZE(XS_RUN_SPLIT, own_key))
-		split(view, old, xs_buf_bytes(&run));
-	else
-		xs_page_set_add_run(&view->written, old->low, old->fence, xs_buf_bytes(&run));
-	xs_buf_free(&run);
-	xs_page_release(old);
+	settle(view, old, &run, xs_key(&own_key));
 }
 
 void
@@ -133,6 +141,65 @@ void
 xs_draft_delete(XsView *view, XsBytes key)
 {
 	change(view, key, NULL);
+}
+
+/* Returns the record that the reader of a run of changes is to write, or NULL for a deletion. */
+static const XsRecord *
+wanted_record(const XsRunReader *changes)
+{
+	return changes->record.kind == XS_ROOT && !xs_equal(changes->record.key, XS_ROOT_KEY)
+			   ? NULL
+			   : &changes->record;
+}
+
+/* Makes the changes that one page covers, from the current one on.  Returns whether any are left.
+ */
+static bool
+merge_into_page(XsView *view, XsRunReader *changes)
+{
+	XsPage *page = withdraw(view, changes->record.key);
+	XsRunWriter writer;
+	XsRunReader old;
+	bool more;
+
+	writer.run = (XsBuf){0};
+	xs_buf_grow(&writer.run, 2 * XS_RUN_SPLIT);
+	xs_run_begin(&writer);
+	xs_run_open(&old, page->run);
+
+	bool more_old = xs_run_next(&old);
+
+	do
+	{
+		const XsRecord *record = wanted_record(changes);
+
+		for (int order; more_old && (order = xs_compare(old.record.key, changes->record.key)) <= 0;
+			 more_old = xs_run_next(&old))
+			if (order < 0)
+				xs_run_add(&writer, &old.record);
+		if (record)
+			xs_run_add(&writer, record);
+		if (view->child_positions)
+			xs_child_positions_note(view, changes->record.key, record);
+	} while ((more = xs_run_next(changes)) && xs_compare(changes->record.key, page->fence) <= 0);
+	if (more_old)
+	{
+		xs_run_add(&writer, &old.record);
+		xs_buf_add(&writer.run, xs_bytes(old.next, old.end - old.next));
+	}
+	settle(view, page, &writer.run, xs_key(&writer.last));
+	return more;
+}
+
+void
+xs_draft_merge(XsView *view, XsBytes changes)
+{
+	XsRunReader reader;
+
+	xs_assert(!view->read_only);
+	xs_run_open(&reader, changes);
+	for (bool more = xs_run_next(&reader); more; more = merge_into_page(view, &reader))
+		xs_poll();
 }
 
 /* The records of a set of pages, in order. */

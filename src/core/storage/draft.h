@@ -34,6 +34,12 @@ xs_draft_move(XsView *draft, XsView *base)
 extern void xs_draft_put(XsView *view, const XsRecord *record);
 extern void xs_draft_delete(XsView *view, XsBytes key);
 
+/*
+ * Writes all records of a run, which must not lie in the view, a page at a time.  One of the kind
+ * XS_ROOT, at any key but the root's, deletes that key.
+ */
+extern void xs_draft_merge(XsView *view, XsBytes changes);
+
 /* One of the records is NULL where the key was added or removed. */
 typedef void (*XsChangeVisitor)(void *arg, const XsRecord *before, const XsRecord *after);
 
