@@ -40,7 +40,7 @@ PG_CPPFLAGS = -Isrc \
 	$(if $(findstring --enable-cassert,$(shell $(PG_CONFIG) --configure 2>/dev/null)),-DXS_ASSERTIONS)
 PG_CFLAGS = -std=gnu11 -Wno-declaration-after-statement -fvisibility=hidden
 # The server's own libxml2: pkg-config may name another one.
-SHLIB_LINK = $(filter -lxml2,$(LIBS)) -lm
+SHLIB_LINK = $(filter -lxml2,$(LIBS)) -lzstd -lm
 override with_llvm = no
 
 SERVER_HEADERS := $(shell $(PG_CONFIG) --includedir-server 2>/dev/null)

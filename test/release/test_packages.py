@@ -83,7 +83,7 @@ class Packages(unittest.TestCase):
                          [(f"postgresql-{self.major}-xmlsync", self.version), ("xmlsync-client", self.version)])
 
         needs = {package: {part.split()[0] for part in field(package, "Depends").split(",")} for package in packages}
-        self.assertEqual(needs[server], {f"postgresql-{self.major}", "libc6", "libxml2"})
+        self.assertEqual(needs[server], {f"postgresql-{self.major}", "libc6", "libxml2", "libzstd1"})
         self.assertLessEqual({"libpq5", "libsqlite3-0", "libxml2"}, needs[client])
         self.assertEqual([name for name in needs[client] if re.match("postgresql|.*-dev$", name)], [])
         self.assertIn("Inst xmlsync-client", run("apt-get", "install", "--simulate", "--reinstall", *packages))

@@ -20,8 +20,8 @@ typedef struct XsPast
 	XsView *(*view)(struct XsPast *past);
 
 	/*
-	 * Visits at least the keys with a prefix that were written since, in any order.  The visitor
-	 * must not read a view.
+	 * Visits at least the keys with a prefix whose records differ between then and now, in any
+	 * order.  It may read the views, and the visitor must not.
 	 */
 	bool (*changes)(struct XsPast *past, XsBytes prefix, XsKeyVisitor visit, void *arg);
 } XsPast;

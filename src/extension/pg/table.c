@@ -12,6 +12,7 @@
  */
 #include "postgres.h"
 
+#include "access/heaptoast.h"
 #include "access/htup_details.h"
 #include "access/table.h"
 #include "access/tableam.h"
@@ -403,14 +404,27 @@ table_add_many(Store *store, TableId table, Row *rows, int count)
 	Relation relation = store_table(store, table, true);
 	TupleDesc columns = RelationGetDescr(relation);
 	TupleTableSlot **slots = palloc(count * sizeof(TupleTableSlot *));
+	int together = 0;
 
 	CHECK_FOR_INTERRUPTS();
 	table_prepare(store, table);
 	for (int i = 0; i < count; i++)
-		slots[i] = ExecStoreHeapTuple(heap_form_tuple(columns, rows[i].values, rows[i].nulls),
-									  MakeSingleTupleTableSlot(columns, &TTSOpsHeapTuple), true);
-	CatalogTuplesMultiInsertWithInfo(relation, slots, count, store->index_states[table]);
-	for (int i = 0; i < count; i++)
+	{
+		HeapTuple tuple = heap_form_tuple(columns, rows[i].values, rows[i].nulls);
+
+		/* Of a row that it toasts, the call for several would index the original, which has no tid.
+		 */
+		if (tuple->t_len > TOAST_TUPLE_THRESHOLD || HeapTupleHasExternal(tuple))
+		{
+			CatalogTupleInsertWithInfo(relation, tuple, store->index_states[table]);
+			heap_freetuple(tuple);
+		}
+		else
+			slots[together++] = ExecStoreHeapTuple(
+				tuple, MakeSingleTupleTableSlot(columns, &TTSOpsHeapTuple), true);
+	}
+	CatalogTuplesMultiInsertWithInfo(relation, slots, together, store->index_states[table]);
+	for (int i = 0; i < together; i++)
 		ExecDropSingleTupleTableSlot(slots[i]);
 	pfree(slots);
 }

@@ -14,10 +14,9 @@
 #include "extension/pg/group_commit.h"
 #include "extension/pg/settings.h"
 #include "extension/documents/access.h"
+#include "extension/documents/history/undo_write.h"
 #include "extension/pg/call.h"
 #include "extension/documents/request.h"
-
-#define MAX_LISTED_NODES 1000
 
 typedef struct DocumentTask
 {

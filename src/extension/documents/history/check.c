@@ -8,7 +8,9 @@
 #include "extension/documents/store/run_splices.h"
 #include "extension/documents/store/run_table.h"
 #include "extension/documents/history/versions.h"
-#include "extension/documents/history/undo.h"
+#include "extension/documents/history/undo_write.h"
+#include "extension/documents/history/check_large.h"
+#include "extension/documents/store/long_runs.h"
 
 #define MAX_FAULTS 100
 
@@ -25,8 +27,10 @@ typedef struct Verifier
 } Verifier;
 
 static void
-fault(Verifier *verifier, const char *text)
+fault(void *arg, const char *text)
 {
+	Verifier *verifier = arg;
+
 	if (verifier->faults++ < MAX_FAULTS)
 		verifier->report(verifier->arg, text);
 }
@@ -44,7 +48,9 @@ check_runs(Verifier *verifier)
 		XsBytes low = scan_bytes(scan, RUN_LOW);
 		XsBytes fence = scan_bytes(scan, RUN_FENCE);
 		XsBytes run = run_splices_apply(scan_bytes(scan, RUN_ENTRIES), &spliced);
-		const char *problem = run.data ? xs_run_fault(run, low, fence) : "has a damaged splice";
+		const char *problem = run.data
+								  ? check_stored_run(document, verifier->snapshot, run, low, fence)
+								  : "has a damaged splice";
 
 		if (!xs_equal(low, xs_buf_bytes(&reached)))
 			problem = "does not start where the one before ends";
@@ -65,7 +71,8 @@ add_listed_keys(Verifier *verifier, int64 ts, XsBytes keys, int64 *count)
 	if (xs_run_fault(keys, XS_EMPTY, XS_LAST_FENCE))
 		return false;
 	for (xs_run_open(&reader, keys); xs_run_next(&reader); ++*count)
-		verifier->log_sum += xs_hash(reader.record.key, ts);
+		if (reader.record.kind == LISTED_WITH_ROW)
+			verifier->log_sum += xs_hash(reader.record.key, ts);
 	return true;
 }
 
@@ -125,7 +132,7 @@ check_undo(Verifier *verifier)
 
 		if (ts != verifier->oldest)
 			verifier->log_sum -= xs_hash(scan_bytes(scan, UNDO_KEY), ts);
-		if (image.data && !is_image(image))
+		if (image.data && !is_stub(image) && !is_image(image))
 			fault(verifier, psprintf("an undo row of version " INT64_FORMAT " is malformed", ts));
 	}
 	scan_stop(scan);
@@ -160,6 +167,7 @@ versions_check(Document *document, Snapshot snapshot, void (*report)(void *arg, 
 	check_runs(&verifier);
 	check_versions(&verifier);
 	check_undo(&verifier);
+	check_large_rows(document, snapshot, fault, &verifier);
 	if (verifier.faults)
 		return;
 
@@ -182,15 +190,18 @@ versions_check_strays(Store *store, void (*report)(void *arg, const char *fault)
 		IndexId index;
 		int document;
 		const char *rows;
-	} tables[] = {{INDEX_RUN, RUN_DOCUMENT, "runs"},
-				  {INDEX_VERSION, VERSION_DOCUMENT, "versions"},
-				  {INDEX_UNDO, UNDO_DOCUMENT, "undo rows"},
-				  {INDEX_REQUEST, REQUEST_DOCUMENT, "verdicts"}};
+	} tables[] = {
+		{INDEX_RUN, RUN_DOCUMENT, "runs"},		  {INDEX_VERSION, VERSION_DOCUMENT, "versions"},
+		{INDEX_UNDO, UNDO_DOCUMENT, "undo rows"}, {INDEX_UNDO_RUN, UNDO_RUN_DOCUMENT, "undo runs"},
+		{INDEX_PIECE, PIECE_DOCUMENT, "pieces"},  {INDEX_REQUEST, REQUEST_DOCUMENT, "verdicts"}};
 	Snapshot snapshot = store_transaction_snapshot(store);
 	TableScan *documents = scan_make(store, INDEX_DOCUMENT_ID, snapshot);
 
 	for (size_t i = 0; i < lengthof(tables); i++)
 	{
+		if (!OidIsValid(store_table_oid(store_index_table(tables[i].index))))
+			continue;
+
 		TableScan *rows = scan_make(store, tables[i].index, snapshot);
 
 		for (int64 id = PG_INT64_MIN;;)

@@ -14,7 +14,8 @@
 #include "extension/documents/store/run_table.h"
 #include "extension/pg/identity_user.h"
 #include "extension/pg/settings.h"
-#include "extension/documents/history/undo.h"
+#include "extension/documents/history/undo_write.h"
+#include "extension/documents/store/long_runs.h"
 #include "extension/documents/history/commit_log.h"
 
 #define LARGEST_STEP 65536
@@ -25,11 +26,16 @@
 /* A commit prunes this many keys, plus twice its own, so pruning keeps up and stays bounded. */
 #define PRUNE_BUDGET 256
 
-typedef struct Logging
+static int64
+read_last_large(TableScan *scan)
 {
-	Document *document;
-	int64 ts;
-} Logging;
+	bool isnull = true;
+	Datum ts = scan_has_column(scan, VERSION_LAST_LARGE)
+				   ? scan_column(scan, VERSION_LAST_LARGE, &isnull)
+				   : 0;
+
+	return isnull ? 0 : DatumGetInt64(ts);
+}
 
 bool
 commit_log_find(TableScan *scan, const Document *document, int64 ts, bool exact, Version *version)
@@ -48,6 +54,7 @@ commit_log_find(TableScan *scan, const Document *document, int64 ts, bool exact,
 		{scan_int8(scan, VERSION_OLDEST), scan_int8(scan, VERSION_PRUNE_FROM)},
 		scan_bytes_copy(scan, VERSION_AGES),
 		scan_int8(scan, VERSION_COMMITTED_AT),
+		read_last_large(scan),
 	};
 	return true;
 }
@@ -106,7 +113,7 @@ commit_log_next_ts(const Document *document, const Version *previous)
 
 static void
 add_row(Document *document, const Version *version, int64 previous, const XsChanges *changes,
-		XsBytes request_id)
+		const Logged *logged, XsBytes request_id)
 {
 	const char *actor = identity_user();
 	Row row = {
@@ -124,11 +131,20 @@ add_row(Document *document, const Version *version, int64 previous, const XsChan
 			[VERSION_ALTERED] = Int32GetDatum((int32) changes->altered),
 			[VERSION_AUTHOR] = ObjectIdGetDatum(GetUserId()),
 			[VERSION_AGES] = bytes_datum(version->ages),
-			[VERSION_KEYS] = bytes_datum(xs_buf_bytes(&changes->keys)),
+			[VERSION_KEYS] = bytes_datum(logged->keys),
 			[VERSION_REQUEST_ID] = bytes_datum(request_id),
 			[VERSION_ACTOR] = bytes_datum(xs_cstring(actor)),
+			[VERSION_LAST_LARGE] = Int64GetDatum(version->last_large),
+			[VERSION_UNDO_RUNS] = Int32GetDatum(logged->undo_runs),
+			[VERSION_RETIRED] = logged->retired.data ? bytes_datum(logged->retired) : 0,
 		},
-		{[VERSION_REQUEST_ID] = request_id.data == NULL, [VERSION_ACTOR] = actor == NULL},
+		{
+			[VERSION_REQUEST_ID] = request_id.data == NULL,
+			[VERSION_ACTOR] = actor == NULL,
+			[VERSION_LAST_LARGE] = version->last_large <= version->horizon.oldest,
+			[VERSION_UNDO_RUNS] = logged->undo_runs == 0,
+			[VERSION_RETIRED] = logged->retired.data == NULL,
+		},
 	};
 
 	table_add(document->store, TABLE_VERSION, &row);
@@ -139,18 +155,23 @@ commit_log_add_first(Document *document, int64 nodes)
 {
 	TimestampTz now = GetCurrentTimestamp();
 	Version version = {document->born, 0, 0, {document->born, now}, XS_EMPTY, now};
-	XsChanges changes = {.added = nodes};
+	const uint8 no_keys[] = {XS_RUN_FORMAT};
 
-	xs_buf_byte(&changes.keys, XS_RUN_FORMAT);
-	add_row(document, &version, 0, &changes, (XsBytes){0});
+	add_row(document, &version, 0, &(XsChanges){.added = nodes},
+			&(Logged){.keys = xs_bytes(no_keys, 1)}, (XsBytes){0});
 }
 
-static void
-log_change(void *arg, const XsRecord *before, const XsRecord *after)
+/* Writes a draft's pieces, undo and runs. */
+static Logged
+write_draft(Document *document, XsView *draft, int64 ts, int64 serial, const XsChanges *changes)
 {
-	Logging *logging = arg;
+	long_runs_begin(document, draft, serial);
 
-	undo_add(logging->document, logging->ts, (before ? before : after)->key, before);
+	Logged logged = undo_write(document, draft, ts, changes);
+
+	run_table_save(document, draft, serial);
+	logged.retired = long_runs_end(document);
+	return logged;
 }
 
 void
@@ -169,24 +190,25 @@ commit_log_add_version(Document *document, const Version *previous, XsView *draf
 
 	Assert(document_locked_by_me(document, LockTupleNoKeyExclusive));
 	Assert(ts > previous->ts);
-	xs_changes_collect(draft, changes, log_change, &(Logging){document, ts});
+	xs_changes_collect(draft, changes, NULL, NULL);
 	if (changes->count == 0)
 		return;
-	run_table_save(document, draft, previous->serial + 1);
 	xs_ages_advance(&ages, previous->ages, &changes->bits);
 
-	int64 count = (int64) changes->count;
+	Logged logged = write_draft(document, draft, ts, previous->serial + 1, changes);
 	Version version = {ts,
 					   previous->serial + 1,
-					   previous->logged + count,
+					   previous->logged + logged.key_count,
 					   previous->horizon,
 					   xs_buf_bytes(&ages),
-					   GetCurrentTimestamp()};
+					   GetCurrentTimestamp(),
+					   logged.undo_runs ? ts : previous->last_large};
 	TimestampTz cutoff = settings_history_cutoff(document->retention);
 
 	/* A horizon that lies ahead was noted while the clock was wrong. */
 	if (version.horizon.prune_from <= cutoff || version.horizon.prune_from > version.committed_at)
-		prune_history(document, cutoff, PRUNE_BUDGET + 2 * count, &version.horizon);
-	add_row(document, &version, previous->ts, changes, request_id);
+		prune_history(document, cutoff, PRUNE_BUDGET + 2 * (int64) changes->count,
+					  &version.horizon);
+	add_row(document, &version, previous->ts, changes, &logged, request_id);
 	document_changed(document);
 }

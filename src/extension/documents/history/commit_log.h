@@ -12,10 +12,11 @@ typedef struct Version
 {
 	int64 ts;
 	int64 serial; /* how many versions came before */
-	int64 logged; /* how many keys they and this one wrote to the undo log */
+	int64 logged; /* how many keys they and this one have listed */
 	Horizon horizon;
 	XsBytes ages; /* see core/storage/name_bits.h */
 	TimestampTz committed_at;
+	int64 last_large; /* no later version up to this one wrote undo runs that are still needed */
 } Version;
 
 /* With a scan of INDEX_VERSION, finds the version at ts, or the newest at or before it. */

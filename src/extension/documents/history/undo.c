@@ -1,6 +1,6 @@
 /*
  * undo.c
- *	  The undo log by key.
+ *	  Reads undo rows by key.
  *
  * A key's record as of a version is in its first row after that version.  A busy key has very many
  * rows, so a scan that meets more than a few of them jumps over the rest.
@@ -8,6 +8,7 @@
 #include "postgres.h"
 
 #include "extension/documents/history/undo.h"
+#include "extension/documents/store/long_runs.h"
 
 #define ROWS_BEFORE_JUMP 32
 #define WORK_PER_DESCENT 16
@@ -15,34 +16,15 @@
 typedef struct Range
 {
 	UndoLog *log;
+	XsBytes prefix;
 	XsBytes high;
+	int64 until; /* rows from this ts on are not reported */
 	int64 work_limit;
 	XsUndoVisitor visit_record; /* if NULL, visit_key is called */
 	XsKeyVisitor visit_key;
 	void *arg;
 	bool stopped;
 } Range;
-
-void
-undo_add(Document *document, int64 ts, XsBytes key, const XsRecord *before)
-{
-	XsBuf image = {0};
-
-	Assert(document_locked_by_me(document, LockTupleNoKeyExclusive));
-	if (before)
-		xs_pack_image(&image, before);
-
-	Row row = {{[UNDO_DOCUMENT] = Int64GetDatum(document->id),
-				[UNDO_TS] = Int64GetDatum(ts),
-				[UNDO_KEY] = bytes_datum(key),
-				[UNDO_BEFORE] = bytes_datum(xs_buf_bytes(&image))},
-			   {[UNDO_BEFORE] = before == NULL}};
-
-	xs_buf_free(&image);
-	table_add(document->store, TABLE_UNDO, &row);
-	pfree(DatumGetPointer(row.values[UNDO_KEY]));
-	pfree(DatumGetPointer(row.values[UNDO_BEFORE]));
-}
 
 bool
 undo_find(TableScan *scan, const Document *document, int64 ts, XsBytes key)
@@ -60,7 +42,7 @@ descend(Range *range, StrategyNumber strategy, XsBytes key)
 {
 	UndoLog *log = range->log;
 
-	scan_where_int8(log->scan, UNDO_DOCUMENT, BTEqualStrategyNumber, log->document);
+	scan_where_int8(log->scan, UNDO_DOCUMENT, BTEqualStrategyNumber, log->document->id);
 	scan_where_bytes(log->scan, UNDO_KEY, strategy, key);
 	if (strategy == BTEqualStrategyNumber)
 		scan_where_int8(log->scan, UNDO_TS, BTGreaterStrategyNumber, log->since);
@@ -70,15 +52,35 @@ descend(Range *range, StrategyNumber strategy, XsBytes key)
 	log->work += WORK_PER_DESCENT;
 }
 
-/* Reports the current index tuple if it is after the version.  Returns whether it did. */
+static void
+report_image(Range *range, XsBytes key, XsBytes image)
+{
+	XsBuf long_run = {0};
+	XsRecord before;
+
+	if (is_stub(image))
+	{
+		if (!stub_expand(range->log->document, range->log->snapshot, image, &long_run))
+			xs_run_damaged();
+		image = xs_buf_bytes(&long_run);
+	}
+	if (image.data)
+		xs_unpack_image(image, key, &before);
+	range->visit_record(range->arg, key, image.data ? &before : NULL);
+	xs_buf_free(&long_run);
+}
+
+/* Reports the current index tuple if it counts.  Returns whether the key is done with. */
 static bool
 report(Range *range, XsBytes key)
 {
 	TableScan *scan = range->log->scan;
-	XsRecord before;
+	int64 ts = DatumGetInt64(scan_index_column(scan, UNDO_TS));
 
-	if (DatumGetInt64(scan_index_column(scan, UNDO_TS)) <= range->log->since)
+	if (ts <= range->log->since)
 		return false;
+	if (ts >= range->until || !xs_starts_with(key, range->prefix))
+		return true;
 	if (range->visit_record == NULL)
 	{
 		range->stopped = !range->visit_key(range->arg, key);
@@ -86,12 +88,7 @@ report(Range *range, XsBytes key)
 	}
 	if (!scan_fetch(scan))
 		return false;
-
-	XsBytes image = scan_bytes(scan, UNDO_BEFORE);
-
-	if (image.data)
-		xs_unpack_image(image, key, &before);
-	range->visit_record(range->arg, key, image.data ? &before : NULL);
+	report_image(range, key, scan_bytes(scan, UNDO_BEFORE));
 	return true;
 }
 
@@ -129,10 +126,25 @@ scan_range(Range *range, StrategyNumber strategy, XsBytes low)
 }
 
 void
-undo_scan_records(void *log, XsBytes low, XsBytes fence, XsUndoVisitor visit, void *arg)
+undo_scan_records(UndoLog *log, XsBytes low, XsBytes fence, int64 until, XsUndoVisitor visit,
+				  void *arg)
 {
-	scan_range(&(Range){log, fence, PG_INT64_MAX, .visit_record = visit, .arg = arg},
-			   BTGreaterStrategyNumber, low);
+	scan_range(
+		&(Range){log, XS_EMPTY, fence, until, PG_INT64_MAX, .visit_record = visit, .arg = arg},
+		BTGreaterStrategyNumber, low);
+}
+
+/* Makes a key that is above all with a prefix.  Inside an index key, any byte may follow that. */
+static XsBytes
+above_prefix(XsKey *above, XsBytes prefix)
+{
+	xs_key_set(above, prefix);
+	while (above->len > 0 && above->data[above->len - 1] == 0xFF)
+		above->len--;
+	if (above->len == 0)
+		return XS_LAST_FENCE;
+	above->data[above->len - 1]++;
+	return xs_key(above);
 }
 
 bool
@@ -140,8 +152,7 @@ undo_scan_keys(UndoLog *log, XsBytes prefix, int64 work_limit, XsKeyVisitor visi
 {
 	XsKey high;
 
-	xs_key_set(&high, prefix);
-	high.data[high.len++] = 0xFF;
-	return scan_range(&(Range){log, xs_key(&high), work_limit, .visit_key = visit, .arg = arg},
+	return scan_range(&(Range){log, prefix, above_prefix(&high, prefix), PG_INT64_MAX, work_limit,
+							   .visit_key = visit, .arg = arg},
 					  BTGreaterEqualStrategyNumber, prefix);
 }

@@ -5,6 +5,8 @@
  * What changed under a prefix since a version can be found by key, in the undo log, or by ts, in
  * the commit log's lists of keys.  The cost of the second is known beforehand, so the first is used
  * until it has cost as much.  That is never more than twice the cost of the better choice.
+ * Neither has the keys in undo runs.  Those are found by comparing the two versions in their
+ *ranges.
  */
 #include "postgres.h"
 
@@ -15,6 +17,7 @@
 #include "extension/documents/store/run_table.h"
 #include "extension/documents/history/versions.h"
 #include "extension/documents/history/undo.h"
+#include "extension/documents/history/overlay.h"
 
 /* In the undo log's unit of work. */
 #define WORK_PER_VERSION 4
@@ -29,6 +32,7 @@ typedef struct Past
 	int64 listing_cost;
 	bool listed;
 	XsKeyList keys;
+	Overlay *overlay; /* see overlay_of() */
 	XsView *view;
 } Past;
 
@@ -37,7 +41,7 @@ list_keys(Past *past)
 {
 	TableScan *scan = past->versions->commit_log;
 
-	scan_where_int8(scan, VERSION_DOCUMENT, BTEqualStrategyNumber, past->log.document);
+	scan_where_int8(scan, VERSION_DOCUMENT, BTEqualStrategyNumber, past->log.document->id);
 	scan_where_int8(scan, VERSION_TS, BTGreaterStrategyNumber, past->log.since);
 	for (scan_start(scan); scan_next(scan, ForwardScanDirection);)
 		xs_key_list_add_run(&past->keys, scan_bytes(scan, VERSION_KEYS));
@@ -45,10 +49,29 @@ list_keys(Past *past)
 	past->listed = true;
 }
 
-static bool
-past_changes(XsPast *base, XsBytes prefix, XsKeyVisitor visit, void *arg)
+/* Returns the overlay of the undo runs since a version, or NULL if there are none. */
+static Overlay *
+overlay_of(Past *past)
 {
-	Past *past = (Past *) base;
+	DocumentVersions *versions = past->versions;
+
+	if (past->overlay || versions->newest.last_large <= past->log.since)
+		return past->overlay;
+
+	int64 first = overlay_next_ts(versions->document, versions->snapshot, past->log.since);
+	XsMapValue *shared = xs_map_enter(&versions->overlays, xs_bytes(&first, sizeof(first)));
+
+	if (first == 0)
+		xs_fail(XS_CORRUPT, "the undo runs of the document are missing");
+	if (shared->pointer == NULL)
+		shared->pointer = overlay_make(versions->document, versions->snapshot,
+									   versions->newest_view, first, versions->newest.ts);
+	return past->overlay = shared->pointer;
+}
+
+static bool
+visit_keys_of_rows(Past *past, XsBytes prefix, XsKeyVisitor visit, void *arg)
+{
 	int64 limit = past->listing_cost - WORK_NOT_WORTH_SAVING;
 
 	if (!past->listed && past->log.work < limit)
@@ -63,6 +86,16 @@ past_changes(XsPast *base, XsBytes prefix, XsKeyVisitor visit, void *arg)
 	return xs_key_list_visit(&past->keys, prefix, visit, arg);
 }
 
+static bool
+past_changes(XsPast *base, XsBytes prefix, XsKeyVisitor visit, void *arg)
+{
+	Past *past = (Past *) base;
+
+	return visit_keys_of_rows(past, prefix, visit, arg) &&
+		   (overlay_of(past) == NULL ||
+			overlay_differences(past->overlay, &past->versions->history, base, prefix, visit, arg));
+}
+
 static void
 scan_undo(void *log, XsBytes low, XsBytes fence, XsUndoVisitor visit, void *arg)
 {
@@ -70,7 +103,9 @@ scan_undo(void *log, XsBytes low, XsBytes fence, XsUndoVisitor visit, void *arg)
 	size_t at = xs_key_list_position(&past->keys, low);
 
 	if (!past->listed || (at < past->keys.count && xs_compare(past->keys.items[at], fence) <= 0))
-		undo_scan_records(&past->log, low, fence, visit, arg);
+		undo_scan_records(&past->log, low, fence,
+						  past->overlay ? overlay_ts(past->overlay, fence) : PG_INT64_MAX, visit,
+						  arg);
 }
 
 static XsView *
@@ -80,7 +115,9 @@ past_view(XsPast *base)
 
 	if (past->view == NULL)
 	{
-		past->view = xs_rewind(past->versions->newest_view, scan_undo, past);
+		past->view =
+			xs_rewind(overlay_of(past) ? overlay_view(past->overlay) : past->versions->newest_view,
+					  scan_undo, past);
 		past->view->index =
 			(XsIndexForm){.hashed = past->log.since < past->versions->document->ordered_since};
 		xs_names_share(past->view, past->versions->newest_view);
@@ -99,7 +136,7 @@ make_past(DocumentVersions *versions, const Version *version)
 		{version->ts == versions->history.ts, xs_ages_since(newest->ages, distance), past_view,
 		 past_changes},
 		versions,
-		{versions->undo, versions->document->id, version->ts, 0},
+		{versions->undo, versions->document, versions->snapshot, version->ts, 0},
 		WORK_PER_VERSION * distance + WORK_PER_KEY * (newest->logged - version->logged),
 		.view = distance ? NULL : versions->newest_view,
 	};
@@ -155,6 +192,39 @@ find_past(XsHistory *history, int64_t ts)
 		 commit_log_find(versions->commit_log, versions->document, ts, true, &version)))
 		past = make_past(versions, &version);
 	return xs_map_enter(&versions->pasts, xs_bytes(&ts, sizeof(ts)))->pointer = past;
+}
+
+/* Visits the keys that one version has changed in the ranges of its undo runs. */
+static bool
+visit_keys_of_undo_runs(DocumentVersions *versions, int64 ts, XsKeyVisitor visit, void *arg)
+{
+	Version before;
+
+	if (!commit_log_find(versions->commit_log, versions->document, ts - 1, false, &before))
+		return false;
+
+	XsPast *after = find_past(&versions->history, ts);
+
+	return after &&
+		   overlay_differences(
+			   overlay_make(versions->document, versions->snapshot, versions->newest_view, ts, ts),
+			   &(XsHistory){.view = past_view(after)}, find_past(&versions->history, before.ts),
+			   XS_EMPTY, visit, arg);
+}
+
+bool
+versions_written_keys(DocumentVersions *versions, XsPast *since, XsKeyVisitor visit, void *arg)
+{
+	Past *past = (Past *) since;
+	bool go_on = visit_keys_of_rows(past, XS_EMPTY, visit, arg);
+
+	Assert(past->versions == versions && versions->history.ts == versions->newest.ts);
+	for (int64 ts = past->log.since; go_on && ts < versions->newest.last_large;)
+	{
+		ts = overlay_next_ts(versions->document, versions->snapshot, ts);
+		go_on = visit_keys_of_undo_runs(versions, ts, visit, arg);
+	}
+	return go_on;
 }
 
 static DocumentVersions *

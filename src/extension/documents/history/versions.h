@@ -17,7 +17,8 @@ typedef struct DocumentVersions
 	XsView *newest_view;
 	TableScan *commit_log;
 	TableScan *undo;
-	XsMap pasts; /* by ts */
+	XsMap pasts;	/* by ts */
+	XsMap overlays; /* by the ts of their first undo runs */
 } DocumentVersions;
 
 extern DocumentVersions *versions_open(Document *document, Snapshot snapshot);
@@ -27,6 +28,13 @@ extern bool versions_rewind(DocumentVersions *versions, int64 ts);
 
 /* Returns the ts of the version that a user means by "as of" a ts, or raises an error. */
 extern int64 versions_require_as_of(DocumentVersions *versions, int64 ts);
+
+/*
+ * Visits at least the keys that any commit since a version has changed, even if a later one has
+ * changed them back.  Returns false if it was stopped.
+ */
+extern bool versions_written_keys(DocumentVersions *versions, XsPast *since, XsKeyVisitor visit,
+								  void *arg);
 
 /* Raises a serialization failure if the transaction's snapshot hides a newer version. */
 extern void versions_require_current(const DocumentVersions *versions);

@@ -330,14 +330,16 @@ document_delete(Document *document)
 	{
 		IndexId index;
 		TableId table;
-	} owned[] = {{INDEX_RUN, TABLE_RUN},
-				 {INDEX_VERSION, TABLE_VERSION},
-				 {INDEX_UNDO, TABLE_UNDO},
-				 {INDEX_REQUEST, TABLE_REQUEST}};
+	} owned[] = {{INDEX_RUN, TABLE_RUN},	 {INDEX_VERSION, TABLE_VERSION},
+				 {INDEX_UNDO, TABLE_UNDO},	 {INDEX_UNDO_RUN, TABLE_UNDO_RUN},
+				 {INDEX_PIECE, TABLE_PIECE}, {INDEX_REQUEST, TABLE_REQUEST}};
 
 	Assert(document_locked_by_me(document, LockTupleExclusive));
 	for (size_t i = 0; i < lengthof(owned); i++)
 	{
+		if (!OidIsValid(store_table_oid(owned[i].table)))
+			continue;
+
 		TableScan *scan = scan_document(store, owned[i].index, latest, document->id);
 
 		while (scan_next(scan, ForwardScanDirection))

@@ -35,6 +35,8 @@ typedef struct Document
 	XsBytes converted_to; /* how far its conversion is (see convert.c); or empty */
 	Snapshot snapshot;	  /* under which the row was read */
 	unsigned held_locks;  /* a bit for each LockTupleMode taken through this struct */
+
+	struct LongRuns *long_runs; /* while a version with long values is being written */
 } Document;
 
 /* NULL if the snapshot shows none. */

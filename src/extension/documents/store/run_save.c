@@ -12,6 +12,7 @@
 #include "utils/snapmgr.h"
 
 #include "extension/documents/store/run_splices.h"
+#include "extension/documents/store/long_runs.h"
 #include "extension/documents/store/run_table.h"
 
 /* At most what a row takes beyond its three strings. */
@@ -34,7 +35,7 @@ write_run(Document *document, ItemPointer tid, int32 rank, const XsPage *page)
 				   [RUN_RANK] = Int32GetDatum(rank),
 				   [RUN_FENCE] = bytes_datum(page->fence),
 				   [RUN_LOW] = bytes_datum(page->low),
-				   [RUN_ENTRIES] = bytes_datum(page->run),
+				   [RUN_ENTRIES] = bytes_datum(long_runs_stored(document, page->run)),
 			   }};
 
 	if (tid)

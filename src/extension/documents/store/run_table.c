@@ -8,6 +8,7 @@
 
 #include "extension/documents/store/tid_cache.h"
 #include "extension/documents/store/run_splices.h"
+#include "extension/documents/store/long_runs.h"
 #include "extension/documents/store/run_table.h"
 #include "extension/pg/settings.h"
 
@@ -21,25 +22,16 @@
 typedef struct RunSource
 {
 	XsSource source;
-	int64 document;
+	const Document *document;
+	Snapshot snapshot;
 	TableScan *scan;
 	TableScan *by_tid;
 	size_t fetched;
 	bool read_ahead; /* the last page was found that way, so this looks like a scan */
 } RunSource;
 
-ItemPointerData
-run_table_tid(const XsPage *page)
-{
-	uint64 packed = page->origin[ORIGIN_TID];
-	ItemPointerData tid;
-
-	ItemPointerSet(&tid, (BlockNumber) (packed >> 16), (OffsetNumber) packed);
-	return tid;
-}
-
 static XsPage *
-page_at(TableScan *scan)
+page_at(const RunSource *runs, TableScan *scan)
 {
 	ItemPointer tid = scan_tid(scan);
 	XsBuf spliced = {0};
@@ -48,7 +40,10 @@ page_at(TableScan *scan)
 	if (run.data == NULL)
 		xs_run_damaged();
 
-	XsPage *page = xs_page_make(scan_bytes(scan, RUN_LOW), scan_bytes(scan, RUN_FENCE), run);
+	XsBytes low = scan_bytes(scan, RUN_LOW);
+	XsBytes fence = scan_bytes(scan, RUN_FENCE);
+	XsPage *page = is_stub(run) ? stub_page(runs->document, runs->snapshot, low, fence, run)
+								: xs_page_make(low, fence, run);
 	bool isnull;
 
 	xs_buf_free(&spliced);
@@ -78,15 +73,15 @@ read_ahead(TableScan *scan, XsBytes key)
 static XsPage *
 fetch_by_cached_tid(RunSource *runs, XsBytes key)
 {
-	ItemPointer tid = tid_cache_find(runs->document, key);
+	ItemPointer tid = tid_cache_find(runs->document->id, key);
 	TableScan *scan = runs->by_tid;
 
 	if (tid == NULL)
 		return NULL;
-	if (scan_at(scan, tid) && scan_int8(scan, RUN_DOCUMENT) == runs->document &&
+	if (scan_at(scan, tid) && scan_int8(scan, RUN_DOCUMENT) == runs->document->id &&
 		xs_compare(scan_bytes(scan, RUN_LOW), key) < 0 &&
 		xs_compare(key, scan_bytes(scan, RUN_FENCE)) <= 0)
-		return page_at(scan);
+		return page_at(runs, scan);
 	tid_cache_drop(tid);
 	return NULL;
 }
@@ -105,16 +100,16 @@ fetch(XsSource *source, XsBytes key)
 	runs->read_ahead = !few && read_ahead(scan, key);
 	if (!runs->read_ahead)
 	{
-		scan_where_int8(scan, RUN_DOCUMENT, BTEqualStrategyNumber, runs->document);
+		scan_where_int8(scan, RUN_DOCUMENT, BTEqualStrategyNumber, runs->document->id);
 		scan_where_bytes(scan, RUN_FENCE, BTGreaterEqualStrategyNumber, key);
 		if (!scan_first(scan, ForwardScanDirection, index_tuples + 1))
 			xs_fail(XS_CORRUPT, "a run of the document is missing");
 	}
-	page = page_at(scan);
+	page = page_at(runs, scan);
 	if (runs->read_ahead)
 		scan_prefetch(scan);
 	if (few)
-		tid_cache_add(runs->document, page, scan_tid(scan));
+		tid_cache_add(runs->document->id, page, scan_tid(scan));
 	return page;
 }
 
@@ -124,7 +119,8 @@ run_table_view(const Document *document, Snapshot snapshot)
 	RunSource *runs = palloc(sizeof(RunSource));
 
 	*runs = (RunSource){{fetch},
-						document->id,
+						document,
+						snapshot,
 						scan_make(document->store, INDEX_RUN, snapshot),
 						.by_tid = scan_make(document->store, INDEX_RUN, snapshot)};
 

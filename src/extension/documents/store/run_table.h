@@ -7,15 +7,9 @@
 
 #include "core/xml/build.h"
 #include "extension/documents/store/document.h"
-
-/* What XsPage.origin holds here. */
-#define ORIGIN_TID 0
-#define ORIGIN_RANK 1
+#include "extension/documents/store/run_origin.h"
 
 extern XsView *run_table_view(const Document *document, Snapshot snapshot);
-
-/* Returns the tid of the row from which such a view has read a page. */
-extern ItemPointerData run_table_tid(const XsPage *page);
 
 /* Whether a later snapshot shows every row that such a view has read, unchanged. */
 extern bool run_table_unchanged(const Document *document, const XsView *view, Snapshot later);

@@ -168,7 +168,8 @@ probe_changes(void *arg)
 	Probing *probing = arg;
 	Store *store = store_open();
 	Document *document = document_find(store, probing->snapshot, probing->document);
-	XsHistory *history = document ? &versions_open(document, probing->snapshot)->history : NULL;
+	DocumentVersions *versions = document ? versions_open(document, probing->snapshot) : NULL;
+	XsHistory *history = versions ? &versions->history : NULL;
 	XsPast *past = history && probing->topic->progress <= history->ts
 					   ? history->past(history, probing->topic->progress)
 					   : NULL;
@@ -178,7 +179,7 @@ probe_changes(void *arg)
 
 	probing->narrowed =
 		past && (past->same || (!xs_name_bits_has(&past->written, XS_BIT_DECLARATIONS) &&
-								past->changes(past, XS_EMPTY, probe_for_key, probing)));
+								versions_written_keys(versions, past, probe_for_key, probing)));
 	if (probing->narrowed && !past->same && root)
 	{
 		add_matching_candidates(probing, trie, root->id, FAMILY_RANGES);
