@@ -1,14 +1,17 @@
 """Costs that must not grow with the number of siblings, the size of a cached answer, or the number of documents."""
+import json
+
 from lxml import etree
 
 from auction import generate
-from measure import compare, compare_samples, expect, progress
+from measure import compare, compare_samples, expect, progress, timed
 from postgres import Database, Script
 from results import Targets
 from systems import Xmlsync
 
 FEW_SIBLINGS = 100
 INSERTS = 50  # in one sample; they are then removed, so that a short list stays short
+POSITIONAL_READS = 1000
 SMALL_DOCUMENT = (b'<site><people><person id="person0"><name>Ada</name>'
                   b"<profile><points>100</points></profile></person></people></site>")
 
@@ -17,7 +20,7 @@ def run(plan):
     table = Targets("Scale", "Each line compares xmlsync with itself. The single small document has a database "
                              "of its own; among the many, each operation picks one at random. A result is the "
                              "median of the rounds' ratios, and so may differ from the ratio of the two medians.")
-    for measure in _siblings, _cached_answer, _many_documents:
+    for measure in _siblings, _positions, _cached_answer, _many_documents:
         with Database() as database:
             measure(plan, database, table)
     yield table
@@ -48,6 +51,31 @@ def _siblings(plan, database, table):
                         ("append to", "'/list' AS sel")):
         table.add(f"{what} {plan.many:,} siblings / {FEW_SIBLINGS}",
                   compare_samples(inserts(plan.many, place), inserts(FEW_SIBLINGS, place), 3 * plan.rounds), 1.5)
+
+
+def _positions(plan, database, table):
+    """A new first sibling makes every read stale, so each is evaluated in both versions."""
+    progress(f"scale: positions among {plan.many:,} siblings")
+    items = "".join(f"<item>{number}</item>" for number in range(plan.many))
+    loaded = database.put("list", f"<r>{items}</r>".encode())
+    database.commit("list", '<add sel="/r" pos="prepend"><item/></add>')
+    database.run("ANALYZE")
+
+    def check(positions):
+        reads = json.dumps([{"xpath": f"/r/item[{position}]", "ts": loaded} for position in positions])
+
+        def sample():
+            seconds, stale = timed(database.value,
+                                   "SELECT cardinality(stale) FROM xmlsync.status_check('list', %s::jsonb)", reads)
+            expect("the number of stale reads", stale, len(positions))
+            return seconds
+
+        return sample
+
+    spread = range(plan.many, 0, -(plan.many // POSITIONAL_READS))
+    among_few = [1 + number % FEW_SIBLINGS for number in range(POSITIONAL_READS)]
+    table.add(f"{POSITIONAL_READS:,} reads by position among {plan.many:,} siblings / the first {FEW_SIBLINGS}",
+              compare_samples(check(spread), check(among_few), plan.rounds), 5)
 
 
 def _cached_answer(plan, database, table):

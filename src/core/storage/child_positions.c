@@ -1,14 +1,21 @@
 /*
  * child_positions.c
- *	  Rosters of children.
+ *	  Lists of children by position.
  *
- * A list lists exactly those children that pass its test, up to the last one that it lists.  So
- * an empty one is always right, and it grows no further than a walk to the position would go.
+ * In a draft, a list has exactly those children that pass its test, up to the last one that it has.
+ * So an empty one is always right, and it grows no further than a walk to the position would go.
+ * A read-only view has no changes to follow, and lists only one in so many of those children.  That
+ * costs a single query next to nothing.
  */
 #include "core/storage/child_positions.h"
 
 #include "core/storage/key_list.h"
 #include "core/base/map.h"
+
+/* A child before this one is as quickly walked to as looked up. */
+#define FIRST_LISTED_POSITION 16
+
+#define READ_ONLY_STRIDE 32
 
 /* Each change moves the list's tail, so after this many in a row it starts again from empty. */
 #define MOST_CHANGES 64
@@ -60,53 +67,74 @@ passes(XsChildTest test, const XsRecord *record)
 }
 
 static ChildList *
-list_for(XsChildPositions *positions, XsBytes parent, XsChildTest test)
+find_list(const XsView *view, XsBytes parent, XsChildTest test)
 {
-	XsMapValue *first = xs_map_enter(&positions->by_parent, parent);
+	XsMapValue *first =
+		view->child_positions ? xs_map_find(&view->child_positions->by_parent, parent) : NULL;
 
-	for (ChildList *list = first->pointer; list; list = list->next)
+	for (ChildList *list = first ? first->pointer : NULL; list; list = list->next)
 		if (list->test.kinds == test.kinds && list->test.named == test.named &&
 			list->test.name == test.name)
 			return list;
+	return NULL;
+}
 
+static ChildList *
+add_list(XsView *view, XsBytes parent, XsChildTest test)
+{
+	if (view->child_positions == NULL)
+		xs_child_positions_begin(view);
+
+	XsMapValue *first = xs_map_enter(&view->child_positions->by_parent, parent);
 	ChildList *list = xs_alloc(sizeof(ChildList));
 
 	*list = (ChildList){test, .next = first->pointer};
-	*XS_PUSH(positions->all) = list;
+	*XS_PUSH(view->child_positions->all) = list;
 	return first->pointer = list;
 }
 
-static void
-extend(ChildList *list, XsView *view, const XsNode *parent, size_t count)
+bool
+xs_child_positions_serve(const XsView *view, size_t position)
 {
-	XsKeyList *children = &list->children;
-	XsNode from =
-		children->count ? xs_view_existing(view, children->items[children->count - 1]) : *parent;
-	XsIterator iterator;
-
-	xs_iterator_at(&iterator, view, &from, parent->key.len);
-	for (bool more = children->count ? xs_iterator_skip(&iterator) : xs_iterator_next(&iterator);
-		 more; more = children->count < count && xs_iterator_skip(&iterator))
-		if (passes(list->test, &iterator.record))
-			xs_key_list_add(children, iterator.record.key);
-	xs_iterator_close(&iterator);
+	return view->read_only ? position > READ_ONLY_STRIDE
+						   : view->child_positions && position >= FIRST_LISTED_POSITION;
 }
 
 bool
 xs_child_positions_find(XsView *view, const XsNode *parent, XsChildTest test, size_t position,
-						XsNode *child)
+						XsKey *key, XsNode *child)
 {
-	xs_assert(view->child_positions != NULL);
+	size_t stride = view->read_only ? READ_ONLY_STRIDE : 1;
+	ChildList *list = find_list(view, parent->key, test);
+	size_t listed = list ? XS_MIN(list->children.count, position / stride) : 0;
+	size_t reached = listed * stride;
+	XsNode from = listed ? xs_view_existing(view, list->children.items[listed - 1]) : *parent;
+	XsIterator iterator;
 
-	ChildList *list = list_for(view->child_positions, parent->key, test);
-
-	list->changes = 0;
-	if (list->children.count < position)
-		extend(list, view, parent, position);
-	if (position == 0 || list->children.count < position)
-		return false;
-	*child = xs_view_existing(view, list->children.items[position - 1]);
-	return true;
+	xs_assert(xs_child_positions_serve(view, position));
+	xs_iterator_at(&iterator, view, &from, parent->key.len);
+	iterator.lazy = true;
+	for (bool at_parent = listed == 0;
+		 reached < position &&
+		 (at_parent ? xs_iterator_next(&iterator) : xs_iterator_skip(&iterator));
+		 at_parent = false)
+	{
+		if (!passes(test, &iterator.record) || ++reached % stride != 0)
+			continue;
+		if (list == NULL)
+			list = add_list(view, parent->key, test);
+		xs_key_list_add(&list->children, iterator.record.key);
+	}
+	if (list)
+		list->changes = 0;
+	if (reached == position)
+	{
+		*child = xs_iterator_node(&iterator);
+		xs_key_set(key, child->key);
+		child->key = xs_key(key);
+	}
+	xs_iterator_close(&iterator);
+	return reached == position;
 }
 
 static void

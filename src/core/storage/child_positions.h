@@ -1,8 +1,9 @@
 /*
  * child_positions.h
- *	  The children of a node by position, remembered while a draft is written to.
+ *	  The children of a node by position, remembered from one query to the next.
  *
- * Without this, each "item[k]" of a long patch would pass k siblings again.
+ * Without this, each "item[k]" of a long patch, or of a long list of reads, would pass k siblings
+ * again.
  */
 #ifndef XS_STORAGE_CHILD_POSITIONS_H
 #define XS_STORAGE_CHILD_POSITIONS_H
@@ -17,13 +18,19 @@ typedef struct XsChildTest
 	uint32_t name;
 } XsChildTest;
 
-/* Between these two, view->rosters is set, and the view may change only as a draft does. */
+/*
+ * These two make a view remember positions, and forget them.  In between it may change only as a
+ * draft does.  A read-only view need not be told: it begins when it is first asked.
+ */
 extern void xs_child_positions_begin(XsView *view);
 extern void xs_child_positions_end(XsView *view);
 
-/* Finds the child at a position from 1.  Its key is good until the view is written to. */
+/* Returns whether asking for a position is better than walking to it. */
+extern bool xs_child_positions_serve(const XsView *view, size_t position);
+
+/* Finds the child at such a position, counted from 1.  The child's key is put into *key. */
 extern bool xs_child_positions_find(XsView *view, const XsNode *parent, XsChildTest test,
-									size_t position, XsNode *child);
+									size_t position, XsKey *key, XsNode *child);
 
 /* Takes note that a record is written, or with NULL that it is deleted. */
 extern void xs_child_positions_note(XsView *view, XsBytes key, const XsRecord *record);

@@ -4,6 +4,8 @@
  */
 #include "core/storage/key_list.h"
 
+#include "core/base/radix_sort.h"
+
 bool
 xs_key_list_add(void *arg, XsBytes key)
 {
@@ -30,7 +32,7 @@ xs_key_list_order(XsKeyList *keys, bool outermost)
 {
 	size_t kept = 0;
 
-	xs_sort(keys->items, keys->count, sizeof(XsBytes), xs_order_bytes);
+	xs_radix_sort(keys->items, keys->count, sizeof(XsBytes));
 	for (size_t i = 0; i < keys->count; i++)
 		if (kept == 0 ||
 			!(outermost ? xs_starts_with : xs_equal)(keys->items[i], keys->items[kept - 1]))

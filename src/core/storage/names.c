@@ -153,6 +153,20 @@ xs_name_find(XsView *view, XsBytes uri, XsBytes local, uint32_t *code)
 	return found;
 }
 
+bool
+xs_names_visit(XsView *view, bool (*visit)(void *arg, const XsName *name), void *arg)
+{
+	for (uint32_t number = 0; number < XS_NAME_BUCKETS; number++)
+	{
+		const Bucket *bucket = bucket_of(names_of(view), number);
+
+		for (size_t i = 0; i < bucket->count; i++)
+			if (!visit(arg, bucket->items[i]))
+				return false;
+	}
+	return true;
+}
+
 static void
 check_limits(XsNames *names, const Bucket *bucket, const XsQName *name)
 {

@@ -56,6 +56,9 @@ extern bool xs_name_exists(XsView *view, uint32_t code);
 /* How many prefixes the name is used with; *code is the code of one. */
 extern size_t xs_name_find(XsView *view, XsBytes uri, XsBytes local, uint32_t *code);
 
+/* Visits every name of the dictionary, without its URI.  Returns false if it was stopped. */
+extern bool xs_names_visit(XsView *view, bool (*visit)(void *arg, const XsName *name), void *arg);
+
 /* Finds the name, or writes it to the view. */
 extern const XsName *xs_name_intern(XsView *view, const XsQName *name);
 

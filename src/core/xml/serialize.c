@@ -8,7 +8,8 @@ typedef struct Writer
 {
 	XsSink sink;
 	XsBuf *out;
-	bool in_tag; /* a start tag lacks its end */
+	XsBuf *value; /* or NULL; gets the text nodes as they are */
+	bool in_tag;  /* a start tag lacks its end */
 	size_t depth;
 	const XsScope *inherited; /* to be declared on the first element */
 	XsBytes doctype;		  /* to be written before the first element */
@@ -160,6 +161,8 @@ on_leaf(XsSink *sink, XsKind kind, XsBytes target, XsBytes value)
 
 	before_node(writer);
 	xs_write_leaf(writer->out, kind, target, value);
+	if (writer->value && kind == XS_TEXT)
+		xs_buf_add(writer->value, value);
 }
 
 void
@@ -234,34 +237,49 @@ move_scope(XsNodeWriter *writer, XsBytes parent)
 	xs_buf_set(&writer->parent, parent);
 }
 
+static void
+write_childless(XsBuf *out, XsView *view, const XsNode *node, XsBytes value)
+{
+	/* PostgreSQL drops a newline at the start of an xml value when it sends it. */
+	bool newline = node->kind == XS_TEXT && xs_starts_with(value, XS_LITERAL("\n"));
+
+	if (newline)
+		xs_buf_text(out, "&#10;");
+	if (node->kind == XS_ATTRIBUTE || node->kind == XS_NAMESPACE)
+		xs_escape_attribute(out, value);
+	else
+		xs_write_leaf(out, node->kind,
+					  node->kind == XS_PI ? xs_name(view, node->name)->name.local : XS_EMPTY,
+					  xs_tail(value, newline));
+}
+
+void
+xs_write_node_and_value(XsNodeWriter *writer, XsBuf *out, XsBuf *value, const XsNode *node)
+{
+	XsBuf own = {0};
+
+	if (node->kind == XS_ELEMENT || node->kind == XS_ROOT)
+	{
+		Writer events = {{on_start, on_end, on_leaf}, out, value, .inherited = &writer->scope};
+
+		move_scope(writer, xs_key_parent(node->key));
+		xs_walk(writer->view, node, &events.sink);
+		return;
+	}
+	if (value == NULL)
+		value = &own;
+
+	size_t start = value->len;
+
+	xs_string_value(value, writer->view, node);
+	write_childless(out, writer->view, node, xs_tail(xs_buf_bytes(value), start));
+	xs_buf_free(&own);
+}
+
 void
 xs_write_node(XsNodeWriter *writer, XsBuf *out, const XsNode *node)
 {
-	Writer events = {{on_start, on_end, on_leaf}, .out = out, .inherited = &writer->scope};
-
-	if (node->kind == XS_ATTRIBUTE || node->kind == XS_NAMESPACE)
-	{
-		XsBuf value = {0};
-
-		xs_string_value(&value, writer->view, node);
-		xs_escape_attribute(out, xs_buf_bytes(&value));
-		xs_buf_free(&value);
-		return;
-	}
-	if (node->kind == XS_TEXT)
-	{
-		XsBytes text = xs_view_value(writer->view, node);
-
-		/* PostgreSQL drops a newline at the start of an xml value when it sends it. */
-		bool newline = xs_starts_with(text, XS_LITERAL("\n"));
-
-		xs_buf_text(out, newline ? "&#10;" : "");
-		xs_escape_text(out, xs_tail(text, newline));
-		return;
-	}
-	if (node->kind == XS_ELEMENT || node->kind == XS_ROOT)
-		move_scope(writer, xs_key_parent(node->key));
-	xs_walk(writer->view, node, &events.sink);
+	xs_write_node_and_value(writer, out, NULL, node);
 }
 
 XsBytes

@@ -40,6 +40,10 @@ typedef struct XsNodeWriter
 /* An element gets the declarations that it inherits; an attribute gives its escaped value. */
 extern void xs_write_node(XsNodeWriter *writer, XsBuf *out, const XsNode *node);
 
+/* Does the same, and in the same pass appends the string-value to a buffer, unless that is NULL. */
+extern void xs_write_node_and_value(XsNodeWriter *writer, XsBuf *out, XsBuf *value,
+									const XsNode *node);
+
 /* Appends the string-value. */
 extern void xs_string_value(XsBuf *out, XsView *view, const XsNode *node);
 

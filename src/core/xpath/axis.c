@@ -4,39 +4,42 @@
  */
 #include "core/storage/child_positions.h"
 #include "core/xml/serialize.h"
-#include "core/xpath/evaluate.h"
+#include "core/xpath/walk.h"
 
-/* A child before this one is as quickly walked to as looked up. */
-#define FIRST_LISTED_POSITION 16
+/* A walk from the top that may stop early first sees whether its name has at most this many. */
+#define RARE 300
 
-/* A step's node test, made ready for one view. */
-typedef struct Test
+static void
+resolve(XpRun *run, const XpStep *step, XpStepState *state)
 {
-	uint32_t kinds; /* a bit for each kind that may pass */
-	bool by_code;
-	uint32_t code;
-	bool by_name;
-} Test;
+	XpNodeTest *test = &state->test;
 
-static Test
+	*test = (XpNodeTest){step->test == XP_TEST_NODE ? UINT32_MAX : 1U << step->kind,
+						 .by_name = step->test >= XP_TEST_URI};
+	state->resolved = true;
+	xp_name_list_begin(run, step);
+	if (step->test != XP_TEST_NAME || step->kind == XS_NAMESPACE)
+		return;
+
+	uint32_t code = 0;
+	size_t count = xs_name_find(run->view, step->uri, step->local, &code);
+
+	if (count <= 1)
+		*test = (XpNodeTest){count ? test->kinds : 0, code, .by_code = true};
+}
+
+static inline XpStepState *
 prepare(XpRun *run, const XpStep *step)
 {
 	XpStepState *state = &run->steps[step->id];
-	Test test = {step->test == XP_TEST_NODE ? UINT32_MAX : 1U << step->kind, false, 0,
-				 step->test >= XP_TEST_URI};
 
-	if (step->test != XP_TEST_NAME || step->kind == XS_NAMESPACE)
-		return test;
 	if (!state->resolved)
-		state->code_count = xs_name_find(run->view, step->uri, step->local, &state->code);
-	state->resolved = true;
-	if (state->code_count <= 1)
-		test = (Test){state->code_count ? test.kinds : 0, true, state->code, false};
-	return test;
+		resolve(run, step, state);
+	return state;
 }
 
-static bool
-name_matches(XpRun *run, const XpStep *step, uint32_t code)
+bool
+xp_name_matches(XpRun *run, const XpStep *step, uint32_t code)
 {
 	const XsQName *name = &xs_name(run->view, code)->name;
 
@@ -44,51 +47,10 @@ name_matches(XpRun *run, const XpStep *step, uint32_t code)
 		   xs_equal(name->uri, step->uri);
 }
 
-static inline bool
-passes(XpRun *run, const XpStep *step, const Test *test, XsKind kind, uint32_t code)
-{
-	return (!test->by_code || code == test->code) && (test->kinds >> kind & 1) &&
-		   (!test->by_name || name_matches(run, step, code));
-}
-
 bool
 xp_matches(XpRun *run, const XpStep *step, const XsNode *node)
 {
-	Test test = prepare(run, step);
-
-	return passes(run, step, &test, node->kind, node->name);
-}
-
-static inline bool
-offer(const XpWalk *walk, const XsNode *node)
-{
-	const XpStep *step = walk->step;
-
-	if (step->predicates != step->positional && !xp_passes_plain(walk->run, step, node))
-		return true;
-	return walk->emit(walk->arg, node);
-}
-
-static bool
-offer_node(const XpWalk *walk, const Test *test, const XsNode *node)
-{
-	xp_tick(walk->run);
-	return !passes(walk->run, walk->step, test, node->kind, node->name) || offer(walk, node);
-}
-
-/* Attributes lie among the records, but on no axis except their own. */
-static inline bool
-offer_record(const XpWalk *walk, const Test *test, const XsIterator *iterator)
-{
-	if (++walk->run->work > walk->work_limit - 1)
-		return false;
-	if (!passes(walk->run, walk->step, test, iterator->record.kind, iterator->record.name) ||
-		(iterator->record.kind == XS_ATTRIBUTE) != (walk->step->axis == XP_ATTRIBUTE))
-		return true;
-
-	XsNode node = xs_iterator_node(iterator);
-
-	return offer(walk, &node);
+	return xp_passes(run, step, &prepare(run, step)->test, node->kind, node->name);
 }
 
 static bool
@@ -97,52 +59,79 @@ has_children(const XsNode *node)
 	return node->kind == XS_ELEMENT || node->kind == XS_ROOT;
 }
 
-/* These two go on from an iterator, close it, and return false if they were stopped. */
-static bool
-walk_records(const XpWalk *walk, const Test *test, XsIterator *iterator, bool more)
+/* What a name list saves by not starting at a node's record. */
+static int
+saving_at(const XsNode *from)
 {
-	while (more && offer_record(walk, test, iterator))
-		more = test->by_code ? xs_iterator_next_likely(iterator, test->code, &walk->run->work)
-							 : xs_iterator_next(iterator);
-	xs_iterator_close(iterator);
-	return !more;
+	return from->page ? XP_SAVING_PER_SEEK / 2 : XP_SAVING_PER_SEEK;
 }
 
-static bool
-walk_siblings(const XpWalk *walk, const Test *test, XsIterator *iterator, bool more, XsBytes until)
+/* Starts an iterator that needs no values, and moves it to the first record of a stretch. */
+static inline bool
+open_stretch(XsIterator *iterator, XsView *view, const XsNode *from, const XpStretch *stretch)
 {
-	while (more && (more = until.len == 0 || !xs_equal(iterator->record.key, until)) &&
-		   offer_record(walk, test, iterator))
-		more = xs_iterator_skip(iterator);
-	xs_iterator_close(iterator);
-	return !more;
+	if (from->kind == XS_NAMESPACE)
+		return xs_iterator_seek(iterator, view, from->key, stretch->scope.len);
+	xs_iterator_at(iterator, view, from, stretch->scope.len);
+	iterator->lazy = true;
+	return stretch->past_start ? xs_iterator_skip(iterator) : xs_iterator_next(iterator);
 }
 
+/* Walks a stretch that starts at a node, and goes on in the name list once the step has that. */
 static bool
-walk_siblings_back(const XpWalk *walk, const Test *test, XsBytes parent, XsBytes before)
+walk_forwards(const XpWalk *walk, XpStepState *state, const XsNode *from, XpStretch stretch)
+{
+	XsIterator iterator;
+	bool go_on = true;
+
+	if (xp_has_name_list(walk, state, saving_at(from)))
+		return xp_join_forwards(walk, &stretch);
+
+	bool more = open_stretch(&iterator, walk->run->view, from, &stretch);
+
+	for (const XsPage *page = iterator.page;
+		 more && (stretch.until.len == 0 || !xs_equal(iterator.record.key, stretch.until));)
+	{
+		if (iterator.page != page && xp_has_name_list(walk, state, XP_SAVING_PER_PAGE))
+		{
+			stretch.start = iterator.record.key;
+			stretch.past_start = false;
+			go_on = xp_join_forwards(walk, &stretch);
+			break;
+		}
+		page = iterator.page;
+		if (!(go_on = xp_offer_record(walk, state, &iterator)))
+			break;
+		more = stretch.children ? xs_iterator_skip(&iterator)
+			   : state->test.by_code
+				   ? xs_iterator_next_likely(&iterator, state->test.code, &walk->run->work)
+				   : xs_iterator_next(&iterator);
+	}
+	xs_iterator_close(&iterator);
+	return go_on;
+}
+
+/* Walks back from before a child, or with an empty key from the last. */
+static __attribute__((noinline)) bool
+walk_siblings_back(const XpWalk *walk, XpStepState *state, XsBytes parent, XsBytes before)
 {
 	XsView *view = walk->run->view;
 	XsKey sibling;
 
-	for (xs_view_child_before(view, parent, before, false, &sibling); sibling.len;
-		 xs_view_child_before(view, parent, xs_key(&sibling), false, &sibling))
+	for (; !xp_has_name_list(walk, state, XP_SAVING_PER_SEEK); before = xs_key(&sibling))
 	{
+		xs_view_child_before(view, parent, before, false, &sibling);
+		if (sibling.len == 0)
+			return true;
+
 		XsNode node = xs_view_existing(view, xs_key(&sibling));
 
 		walk->run->work += 16;
-		if (!offer_node(walk, test, &node))
+		if (!xp_offer_node(walk, state, &node))
 			return false;
 	}
-	return true;
-}
-
-static bool
-walk_children(const XpWalk *walk, const Test *test, const XsNode *parent, XsBytes until)
-{
-	XsIterator iterator;
-
-	xs_iterator_at(&iterator, walk->run->view, parent, parent->key.len);
-	return walk_siblings(walk, test, &iterator, xs_iterator_next(&iterator), until);
+	return xp_join_backwards(walk, &(XpStretch){parent, true, before.len ? before : parent,
+												.past_start = before.len == 0});
 }
 
 size_t
@@ -150,39 +139,39 @@ xp_child_position(XpRun *run, const XpStep *step)
 {
 	const XpPredicate *first = step->predicates;
 
-	if (run->view->child_positions == NULL || step->axis != XP_CHILD || first != step->positional ||
-		first->expr->kind != XP_CONSTANT || first->last_position < FIRST_LISTED_POSITION ||
-		first->last_position == SIZE_MAX ||
-		first->expr->constant.number != (double) first->last_position)
+	if (step->axis != XP_CHILD || first != step->positional || !first->only_last ||
+		!run->view->optimize || !xs_child_positions_serve(run->view, first->last_position))
 		return 0;
-	return prepare(run, step).by_name ? 0 : first->last_position;
+	return prepare(run, step)->test.by_name ? 0 : first->last_position;
 }
 
-static bool
-walk_to_child(const XpWalk *walk, const Test *test, const XsNode *parent)
+static __attribute__((noinline)) bool
+walk_to_child(const XpWalk *walk, const XpNodeTest *test, const XsNode *parent)
 {
+	XsKey key;
 	XsNode child;
 
 	return !xs_child_positions_find(walk->run->view, parent,
 									(XsChildTest){test->kinds, test->by_code, test->code},
-									walk->only, &child) ||
-		   offer(walk, &child);
+									walk->only, &key, &child) ||
+		   xp_offer(walk, &child);
 }
 
 static bool
-walk_attributes(const XpWalk *walk, const Test *test, const XsNode *element)
+walk_attributes(const XpWalk *walk, XpStepState *state, const XsNode *element)
 {
 	XsIterator iterator;
 	bool go_on = true;
 
 	xs_iterator_at(&iterator, walk->run->view, element, element->key.len);
+	iterator.lazy = true;
 	while (go_on && xs_iterator_next(&iterator) && iterator.record.kind == XS_ATTRIBUTE)
-		go_on = offer_record(walk, test, &iterator);
+		go_on = xp_offer_record(walk, state, &iterator);
 	xs_iterator_close(&iterator);
 	return go_on;
 }
 
-static bool
+static __attribute__((noinline)) bool
 walk_namespaces(const XpWalk *walk, const XsNode *element)
 {
 	const XpStep *step = walk->step;
@@ -214,14 +203,25 @@ walk_namespaces(const XpWalk *walk, const XsNode *element)
 	}
 	xs_nodes_order(&nodes);
 	for (size_t i = 0; go_on && i < nodes.count; i++)
-		go_on = offer(walk, &nodes.items[i]);
+		go_on = xp_offer(walk, &nodes.items[i]);
 	xs_nodes_free(&nodes);
 	xs_scope_free(&scope);
 	return go_on;
 }
 
 static bool
-walk_ancestors(const XpWalk *walk, const Test *test, XsBytes key, bool only_parent)
+offer_ancestor(const XpWalk *walk, XpStepState *state, XsBytes key)
+{
+	if (xp_has_name_list(walk, state, XP_SAVING_PER_SEEK))
+		return xp_join_one(walk, key);
+
+	XsNode ancestor = xs_view_existing(walk->run->view, key);
+
+	return xp_offer_node(walk, state, &ancestor);
+}
+
+static __attribute__((noinline)) bool
+walk_ancestors(const XpWalk *walk, XpStepState *state, XsBytes key, bool only_parent)
 {
 	uint16_t ends[XS_MAX_DEPTH + 2];
 	size_t count = 0;
@@ -235,9 +235,7 @@ walk_ancestors(const XpWalk *walk, const Test *test, XsBytes key, bool only_pare
 		ends[count++] = (uint16_t) end;
 	while (count-- > 0 && ends[count] > seen)
 	{
-		XsNode ancestor = xs_view_existing(walk->run->view, xs_head(key, ends[count]));
-
-		if (!offer_node(walk, test, &ancestor))
+		if (!offer_ancestor(walk, state, xs_head(key, ends[count])))
 			return false;
 		if (only_parent)
 			break;
@@ -245,35 +243,28 @@ walk_ancestors(const XpWalk *walk, const Test *test, XsBytes key, bool only_pare
 	return true;
 }
 
-static bool
-walk_following(const XpWalk *walk, const Test *test, const XsNode *from)
-{
-	XsIterator iterator;
-
-	if (from->kind == XS_NAMESPACE)
-		return walk_records(walk, test, &iterator,
-							xs_iterator_seek(&iterator, walk->run->view, from->key, 1));
-	xs_iterator_at(&iterator, walk->run->view, from, 1);
-	return walk_records(walk, test, &iterator, xs_iterator_skip(&iterator));
-}
-
 /* Goes back a page at a time, since a run can only be read forwards. */
-static bool
-walk_preceding(const XpWalk *walk, const Test *test, const XsNode *from)
+static __attribute__((noinline)) bool
+walk_preceding(const XpWalk *walk, XpStepState *state, const XsNode *from)
 {
 	XsView *view = walk->run->view;
 	XsKey until;
 	XsKey low;
 	bool go_on = true;
 
+	if (xp_has_name_list(walk, state, 0))
+		return xp_join_backwards(walk, &(XpStretch){XS_ROOT_KEY, .start = from->key});
 	for (xs_key_set(&until, from->key); go_on && until.len; xs_key_set(&until, xs_key(&low)))
 	{
 		XsNodes found = {0};
 		XsIterator iterator;
 
+		state->saving += XP_SAVING_PER_PAGE;
 		xs_key_set(&low, xs_view_page(view, xs_key(&until))->low);
-		for (bool more = xs_iterator_seek(&iterator, view, xs_key(&low), low.len > 0);
-			 more && xs_compare(iterator.record.key, xs_key(&until)) <= 0;
+
+		bool more = xs_iterator_seek(&iterator, view, xs_key(&low), low.len > 0);
+
+		for (iterator.lazy = true; more && xs_compare(iterator.record.key, xs_key(&until)) <= 0;
 			 more = xs_iterator_next(&iterator))
 		{
 			const XsRecord *record = &iterator.record;
@@ -282,172 +273,95 @@ walk_preceding(const XpWalk *walk, const Test *test, const XsNode *from)
 			xp_tick(walk->run);
 			if (record->kind != XS_ATTRIBUTE && !xs_equal(record->key, xs_key(&low)) &&
 				!xs_starts_with(from->key, record->key) &&
-				passes(walk->run, walk->step, test, record->kind, record->name))
+				xp_passes(walk->run, walk->step, &state->test, record->kind, record->name))
 				xs_nodes_add(&found, &node);
 		}
 		xs_iterator_close(&iterator);
 		for (size_t i = found.count; go_on && i-- > 0;)
-			go_on = offer(walk, &found.items[i]);
+			go_on = xp_offer(walk, &found.items[i]);
 		xs_nodes_free(&found);
 	}
 	return go_on;
 }
 
-/* Only the nodes on the way to the keys in focus, which need not exist themselves. */
+/*
+ * Returns whether a step has its name list for a walk over the whole document.  If that walk would
+ * run to its end, the list is never the longer way.
+ */
 static bool
-walk_towards_focus(const XpWalk *walk, const Test *test, XpAxis axis, const XsNode *from)
+lists_from_top(const XpWalk *walk, const XsNode *from)
 {
-	const XsKeyList *focus = walk->run->focus;
-	XsBytes previous = from->key;
-	XsNode node;
-
-	for (size_t i = xs_key_list_position(focus, from->key);
-		 i < focus->count && xs_starts_with(focus->items[i], from->key); i++)
-	{
-		XsBytes key = focus->items[i];
-		size_t seen = xs_common(key, previous);
-
-		for (size_t end = from->key.len;
-			 end < key.len && (axis >= XP_DESCENDANT || end == from->key.len);)
-		{
-			end = xs_key_step(key, end);
-			if (end > seen && xs_view_node(walk->run->view, xs_head(key, end), &node) &&
-				(node.kind == XS_ATTRIBUTE) == (axis == XP_ATTRIBUTE) &&
-				!offer_node(walk, test, &node))
-				return false;
-		}
-		previous = key;
-	}
-	return true;
+	return (from->key.len == 1 || xs_key_step(from->key, 1) == from->key.len) &&
+		   xp_name_list_read(walk->run, walk->step, walk->takes_all ? SIZE_MAX : RARE);
 }
 
-/* Only the children or descendants that lie in the run's span, or contain its start. */
+/* A walk that a name list serves notes the range that it stands for, unless that is everything. */
 static bool
-walk_within_span(const XpWalk *walk, const Test *test, XpAxis axis, const XsNode *from)
+walk_down(const XpWalk *walk, XpStepState *state, XpAxis axis, const XsNode *from)
 {
-	XsSpan span = *walk->run->span;
-	XsIterator iterator;
-	XsNode node;
-	bool go_on = true;
-
-	if (span.from.len > from->key.len && xs_starts_with(span.from, from->key))
-	{
-		if (axis == XP_CHILD)
-			span.from = xs_key_child_towards(from->key, span.from);
-		for (size_t end = from->key.len; (end = xs_key_step(span.from, end)) < span.from.len;)
-			if (xs_view_node(walk->run->view, xs_head(span.from, end), &node) &&
-				!offer_node(walk, test, &node))
-				return false;
-	}
-
-	bool more = xs_span_open(&span, &iterator, walk->run->view, from->key);
-
-	if (more && iterator.record.key.len == from->key.len)
-		more = xs_iterator_next(&iterator);
-	while (more && xs_span_reaches(&span, iterator.record.key) &&
-		   (go_on = offer_record(walk, test, &iterator)))
-		more = axis == XP_CHILD ? xs_iterator_skip(&iterator) : xs_iterator_next(&iterator);
-	xs_iterator_close(&iterator);
-	return go_on;
-}
-
-/* "//name" for a name that few elements have.  Returns false if it is no such case. */
-static bool
-walk_by_index(const XpWalk *walk, const Test *test, const XsNode *from, bool *finished)
-{
-	XpRun *run = walk->run;
-	XsKeyList keys = {0};
-
-	/* Further down, the subtree is likely to be cheaper to read than the index. */
-	if (!run->view->optimize || walk->step->test != XP_TEST_NAME ||
-		walk->step->kind != XS_ELEMENT ||
-		(from->key.len > 1 && xs_key_step(from->key, 1) < from->key.len))
-		return false;
-
-	bool rare = xp_rare_elements(run, walk->step, &keys);
-
-	*finished = true;
-	for (size_t i = 0; rare && *finished && i < keys.count; i++)
-		if (keys.items[i].len > from->key.len && xs_starts_with(keys.items[i], from->key))
-		{
-			XsNode node = xs_view_existing(run->view, keys.items[i]);
-
-			*finished = offer_node(walk, test, &node);
-		}
-	xs_key_list_free(&keys);
-	return rare;
-}
-
-static bool
-walk_down(const XpWalk *walk, const Test *test, XpAxis axis, const XsNode *from)
-{
-	XsIterator iterator;
-	bool finished;
-
 	if (axis == XP_NAMESPACE)
 		return from->kind != XS_ELEMENT || walk_namespaces(walk, from);
 	if (walk->run->focus && walk->step->focusable)
-		return walk_towards_focus(walk, test, axis, from);
+		return xp_walk_towards_focus(walk, axis, from);
 	if (walk->run->span && walk->step->spannable && axis != XP_ATTRIBUTE)
-		return walk_within_span(walk, test, axis, from);
-	if (axis >= XP_DESCENDANT && walk_by_index(walk, test, from, &finished))
-		return finished;
-	xp_note(walk->run, from->key,
-			axis == XP_CHILD	   ? XS_REACH_CHILDREN
-			: axis == XP_ATTRIBUTE ? XS_REACH_ATTRIBUTES
-								   : XS_REACH_ALL);
-	if (test->kinds == 0)
+		return xp_walk_within_span(walk, axis, from);
+	if (axis >= XP_DESCENDANT && lists_from_top(walk, from))
+		xp_name_list_note(walk->run, walk->step);
+	else
+		xp_note(walk->run, from->key,
+				axis == XP_CHILD	   ? XS_REACH_CHILDREN
+				: axis == XP_ATTRIBUTE ? XS_REACH_ATTRIBUTES
+									   : XS_REACH_ALL);
+	if (state->test.kinds == 0)
 		return true;
 	if (axis == XP_ATTRIBUTE)
-		return walk_attributes(walk, test, from);
+		return walk_attributes(walk, state, from);
 	if (walk->only)
-		return walk_to_child(walk, test, from);
-	if (axis == XP_CHILD)
-		return walk->from_last ? walk_siblings_back(walk, test, from->key, XS_EMPTY)
-							   : walk_children(walk, test, from, XS_EMPTY);
-	xs_iterator_at(&iterator, walk->run->view, from, from->key.len);
-	return walk_records(walk, test, &iterator, xs_iterator_next(&iterator));
+		return walk_to_child(walk, &state->test, from);
+	if (axis == XP_CHILD && walk->from_last)
+		return walk_siblings_back(walk, state, from->key, XS_EMPTY);
+	return walk_forwards(walk, state, from,
+						 (XpStretch){from->key, axis == XP_CHILD, .start = from->key});
 }
 
 static bool
-walk_sideways(const XpWalk *walk, const Test *test, XpAxis axis, const XsNode *from)
+walk_sideways(const XpWalk *walk, XpStepState *state, XpAxis axis, const XsNode *from)
 {
 	XsBytes parent = xs_key_parent(from->key);
-	XsIterator iterator;
 
 	xp_note(walk->run, parent, XS_REACH_CHILDREN);
-	if (test->kinds == 0)
+	if (state->test.kinds == 0)
 		return true;
-	if (axis == XP_PRECEDING_SIBLING && walk->in_axis_order)
-		return walk_siblings_back(walk, test, parent, from->key);
-	if (axis == XP_PRECEDING_SIBLING)
-	{
-		XsNode node = xs_view_existing(walk->run->view, parent);
-
-		return walk_children(walk, test, &node, from->key);
-	}
-	xs_iterator_at(&iterator, walk->run->view, from, parent.len);
-	return walk_siblings(walk, test, &iterator, xs_iterator_skip(&iterator), XS_EMPTY);
+	if (axis == XP_FOLLOWING_SIBLING)
+		return walk_forwards(walk, state, from,
+							 (XpStretch){parent, true, from->key, .past_start = true});
+	if (walk->in_axis_order)
+		return walk_siblings_back(walk, state, parent, from->key);
+	return walk_forwards(walk, state, &(XsNode){.key = parent},
+						 (XpStretch){parent, true, parent, .until = from->key});
 }
 
 bool
 xp_walk(const XpWalk *walk, XpAxis axis, const XsNode *from)
 {
-	Test test = prepare(walk->run, walk->step);
+	XpStepState *state = prepare(walk->run, walk->step);
 
 	if ((axis == XP_SELF || axis == XP_DESCENDANT_OR_SELF || axis == XP_ANCESTOR_OR_SELF) &&
-		!offer_node(walk, &test, from))
+		!xp_offer_node(walk, state, from))
 		return false;
 	if (axis == XP_SELF)
 		return true;
 	if (axis <= XP_DESCENDANT_OR_SELF)
-		return !has_children(from) || walk_down(walk, &test, axis, from);
+		return !has_children(from) || walk_down(walk, state, axis, from);
 	if (axis <= XP_ANCESTOR_OR_SELF)
-		return walk_ancestors(walk, &test, from->key, axis == XP_PARENT);
+		return walk_ancestors(walk, state, from->key, axis == XP_PARENT);
 	if (axis <= XP_PRECEDING_SIBLING)
-		return !xp_has_siblings(from) || walk_sideways(walk, &test, axis, from);
+		return !xp_has_siblings(from) || walk_sideways(walk, state, axis, from);
 	xp_note(walk->run, XS_ROOT_KEY, XS_REACH_ALL);
-	if (test.kinds == 0)
+	if (state->test.kinds == 0)
 		return true;
-	return (axis == XP_FOLLOWING ? walk_following : walk_preceding)(walk, &test, from);
+	if (axis == XP_PRECEDING)
+		return walk_preceding(walk, state, from);
+	return walk_forwards(walk, state, from,
+						 (XpStretch){XS_ROOT_KEY, false, from->key, .past_start = true});
 }

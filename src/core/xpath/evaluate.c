@@ -100,6 +100,18 @@ push_union(XpRun *run, const XpExpr *expr, const XpContext *context, XpNeed need
 	return finished;
 }
 
+/* What a filter expression needs of its operand. */
+static XpNeed
+need_of_filter(const XpExpr *expr, XpNeed need)
+{
+	if (expr->predicates->last_position == 1 && expr->predicates->only_last)
+		return XP_NEED_FIRST;
+	for (const XpPredicate *predicate = expr->predicates; predicate; predicate = predicate->next)
+		if (predicate->last_position != SIZE_MAX)
+			return XP_NEED_START;
+	return xp_needs_all(need) ? XP_NEED_ORDER : XP_NEED_START;
+}
+
 static bool
 push_nodes(XpRun *run, const XpExpr *expr, const XpContext *context, XpNeed need, XpEmit emit,
 		   void *arg)
@@ -114,11 +126,7 @@ push_nodes(XpRun *run, const XpExpr *expr, const XpContext *context, XpNeed need
 		XpFilter filter;
 
 		xp_filter_begin(&filter, run, expr->predicates, emit, arg);
-		xp_nodes(run, expr->operands, context,
-				 expr->predicates->last_position == 1 && expr->predicates->expr->kind == XP_CONSTANT
-					 ? XP_NEED_FIRST
-					 : XP_NEED_ORDER,
-				 xp_filter_add, &filter);
+		xp_nodes(run, expr->operands, context, need_of_filter(expr, need), xp_filter_add, &filter);
 		return xp_filter_end(&filter);
 	}
 
@@ -300,9 +308,17 @@ xp_string(XpRun *run, const XpExpr *expr, const XpContext *context, XsBuf *scrat
 	return xs_buf_bytes(out);
 }
 
-static void
-free_run(XpRun *run, const XsXPath *xpath)
+void
+xp_run_begin(XpRun *run, const XsXPath *xpath)
 {
+	run->steps = xs_zalloc(xpath->step_count * sizeof(XpStepState));
+	run->memos = xpath->memo_count ? xs_zalloc(xpath->memo_count * sizeof(XpMemo)) : NULL;
+}
+
+void
+xp_run_end(XpRun *run, const XsXPath *xpath)
+{
+	xp_name_lists_free(run);
 	for (size_t i = 0; i < xpath->step_count; i++)
 	{
 		XpStepState *state = &run->steps[i];
@@ -330,8 +346,7 @@ evaluate(const XsXPath *xpath, XpRun run, XsAnswer *answer)
 {
 	XpContext context = {&XS_ROOT_NODE, 1, 1};
 
-	run.steps = xs_zalloc(xpath->step_count * sizeof(XpStepState));
-	run.memos = xs_zalloc(xpath->memo_count * sizeof(XpMemo));
+	xp_run_begin(&run, xpath);
 	*answer = (XsAnswer){.type = xpath->root->type};
 	if (answer->type == XS_NODE_SET)
 	{
@@ -346,13 +361,24 @@ evaluate(const XsXPath *xpath, XpRun run, XsAnswer *answer)
 			xs_buf_add(&answer->text, text);
 	}
 	answer->work = run.work;
-	free_run(&run, xpath);
+	xp_run_end(&run, xpath);
 }
 
 void
 xs_xpath_evaluate(const XsXPath *xpath, XsView *view, XsFootprint *footprint, XsAnswer *answer)
 {
 	evaluate(xpath, (XpRun){.view = view, .footprint = footprint}, answer);
+}
+
+void
+xs_xpath_visit(const XsXPath *xpath, XsView *view, bool (*visit)(void *arg, const XsNode *node),
+			   void *arg)
+{
+	XpRun run = {.view = view};
+
+	xp_run_begin(&run, xpath);
+	xp_nodes(&run, xpath->root, &(XpContext){&XS_ROOT_NODE, 1, 1}, XP_NEED_ORDER, visit, arg);
+	xp_run_end(&run, xpath);
 }
 
 void

@@ -6,7 +6,7 @@
  * node-set is not returned but pushed, node by node, to a callback that can stop the flow.  The
  * caller says how much order it needs; a path runs its steps as one pipeline, depth first, for as
  * long as that order is kept, and only otherwise collects and sorts.  A pushed node's key is good
- * until the callback returns.
+ * until the callback returns.  Its record may not have been read (name_join.c).
  *
  * Every function that reads the view notes the range in the footprint first.
  */
@@ -29,8 +29,16 @@ typedef enum XpNeed
 	XP_NEED_ANY,   /* in any order, perhaps more than once */
 	XP_NEED_EACH,  /* in any order, once */
 	XP_NEED_FIRST, /* the first in document order; others may follow */
+	XP_NEED_START, /* in document order, but perhaps not to the end */
 	XP_NEED_ORDER
 } XpNeed;
+
+/* Returns whether a caller with this need takes every node. */
+static inline bool
+xp_needs_all(XpNeed need)
+{
+	return need == XP_NEED_EACH || need == XP_NEED_ORDER;
+}
 
 typedef struct XpContext
 {
@@ -76,11 +84,34 @@ typedef struct XpLookupValue
 	XsIndexValue value;
 } XpLookupValue;
 
+/* A step's node test, made ready for one view. */
+typedef struct XpNodeTest
+{
+	uint32_t kinds; /* a bit for each kind that may pass */
+	uint32_t code;
+	bool by_code;
+	bool by_name;
+} XpNodeTest;
+
+/* The keys of the elements that the value index has under the hash of one local name. */
+typedef struct XpNameList
+{
+	XsKeyList keys;
+	XsBuf next_entry;  /* the index key at which reading goes on */
+	bool complete;	   /* and in order */
+	bool has_one_name; /* no other name of the document has that hash */
+	uint32_t code;	   /* of that one name */
+	struct XpNameList *next;
+} XpNameList;
+
 typedef struct XpStepState
 {
 	bool resolved;
-	size_t code_count; /* of the tested name in this view */
-	uint32_t code;
+	XpNodeTest test;
+	const XpNameList *name_list; /* once it is complete */
+	size_t cursor;				 /* where the step was in it last */
+	int64_t saving;				 /* see walk.h */
+	int64_t saving_due;
 	bool has_lookups;
 	XS_ARRAY(XpLookupValue) lookups;
 	XS_ARRAY(XpShortlist) shortlists; /* by the depth of their scope */
@@ -96,6 +127,9 @@ typedef struct XpRun
 	XpStepState *steps;
 	XpMemo *memos;
 	size_t work;
+	XpNameList *name_lists;
+	XsMap name_lists_by_name;
+	size_t name_list_bytes;
 } XpRun;
 
 static inline void
@@ -119,7 +153,11 @@ xp_has_siblings(const XsNode *node)
 	return node->kind != XS_ROOT && node->kind != XS_ATTRIBUTE && node->kind != XS_NAMESPACE;
 }
 
-/* evaluate.c.  These convert from any type.  A string lies in *scratch or outlives it. */
+/* evaluate.c.  These two give a run the state for an expression, and free it. */
+extern void xp_run_begin(XpRun *run, const XsXPath *xpath);
+extern void xp_run_end(XpRun *run, const XsXPath *xpath);
+
+/* These convert from any type.  A string lies in *scratch or outlives it. */
 extern bool xp_boolean(XpRun *run, const XpExpr *expr, const XpContext *context);
 extern double xp_number(XpRun *run, const XpExpr *expr, const XpContext *context);
 extern XsBytes xp_string(XpRun *run, const XpExpr *expr, const XpContext *context, XsBuf *scratch);
@@ -167,6 +205,7 @@ typedef struct XpWalk
 	void *arg;
 	bool in_axis_order; /* or else in whichever is quickest */
 	bool from_last;		/* against the axis; for children, and see xp_has_shortlist() */
+	bool takes_all;		/* nothing is going to stop it early */
 	size_t only;		/* if not 0, just the child at this position, from xp_child_position() */
 	XsBytes seen;		/* ancestors: skip those that the walk from this node has given */
 	size_t work_limit;	/* if not 0, stop once the run's work passes it */
@@ -175,7 +214,7 @@ typedef struct XpWalk
 extern bool xp_walk(const XpWalk *walk, XpAxis axis, const XsNode *from);
 extern bool xp_matches(XpRun *run, const XpStep *step, const XsNode *node);
 
-/* The position that a step's first predicate asks for, if the view's rosters can serve; or 0. */
+/* The position that a step's first predicate asks for, if the view remembers positions; or 0. */
 extern size_t xp_child_position(XpRun *run, const XpStep *step);
 
 /* shortlist.c: the same for the long axes, but not quadratic over many context nodes. */
@@ -184,13 +223,13 @@ extern bool xp_walk_long(const XpWalk *walk, const XsNode *from);
 /* Whether that can honour from_last. */
 extern bool xp_has_shortlist(XpRun *run, const XpStep *step, const XsNode *from);
 
+/* name_list.c: frees the lists that a run has read. */
+extern void xp_name_lists_free(XpRun *run);
+
 /* index_lookup.c */
 extern size_t xp_lookup_count(XpRun *run, const XpStep *indexed_step);
 extern bool xp_index_lookup(XpRun *run, const XpStep *first, const XsNode *from, XpEmit emit,
 							void *arg);
-
-/* Lists, in order, the keys of the elements that may pass a name test, unless there are many. */
-extern bool xp_rare_elements(XpRun *run, const XpStep *step, XsKeyList *keys);
 
 /* Visits the keys of the nodes under a node that the index lists under a name and a value. */
 extern void xp_index_scan(XpRun *run, XsKind kind, uint64_t name_hash, XsIndexValue value,

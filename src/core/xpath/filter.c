@@ -50,7 +50,9 @@ xp_filter_add(void *arg, const XsNode *node)
 	{
 		if (++*position >= predicate->last_position)
 			wants_more = false;
-		if (!holds(filter->run, predicate->expr, &(XpContext){node, *position, 0}))
+		if (predicate->only_last
+				? *position != predicate->last_position
+				: !holds(filter->run, predicate->expr, &(XpContext){node, *position, 0}))
 			return wants_more;
 	}
 	if (filter->deferred)

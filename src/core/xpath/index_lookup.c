@@ -9,9 +9,6 @@
 #include "core/storage/value_index.h"
 #include "core/xpath/evaluate.h"
 
-/* Finding this many elements one by one takes about as long as a scan of 3 MB. */
-#define RARE 300
-
 typedef struct Adding
 {
 	XpStepState *state;
@@ -111,30 +108,6 @@ xp_index_scan(XpRun *run, XsKind kind, uint64_t name_hash, XsIndexValue value, X
 			  void (*visit)(void *arg, XsBytes key), void *arg)
 {
 	scan_span(run, kind, name_hash, value, under, &XS_WHOLE_SPAN, visit, arg);
-}
-
-bool
-xp_rare_elements(XpRun *run, const XpStep *step, XsKeyList *keys)
-{
-	XsIterator iterator;
-	XsKey prefix;
-	XsKey key;
-
-	xs_index_name_prefix(&prefix, run->view, XS_ELEMENT, xs_name_hash(step->local));
-
-	bool more = xs_iterator_open(&iterator, run->view, xs_key(&prefix));
-
-	for (; more && keys->count < RARE; more = xs_iterator_next(&iterator))
-	{
-		xs_index_node(&key, iterator.record.key);
-		xs_key_list_add(keys, xs_key(&key));
-	}
-	xs_iterator_close(&iterator);
-	if (more)
-		return false;
-	xp_note(run, xs_key(&prefix), XS_REACH_ALL);
-	xs_key_list_order(keys, false);
-	return true;
 }
 
 static void

@@ -4,6 +4,8 @@
  */
 #include "core/xpath/nodes.h"
 
+#include "core/base/radix_sort.h"
+
 void
 xs_nodes_add(XsNodes *nodes, const XsNode *node)
 {
@@ -23,7 +25,7 @@ xs_nodes_order(XsNodes *nodes)
 
 	if (!nodes->unordered)
 		return;
-	xs_sort(nodes->items, nodes->count, sizeof(XsNode), xs_order_bytes);
+	xs_radix_sort(nodes->items, nodes->count, sizeof(XsNode));
 	for (size_t i = 1; i < nodes->count; i++)
 		if (!xs_equal(nodes->items[i].key, nodes->items[kept - 1].key))
 			nodes->items[kept++] = nodes->items[i];

@@ -44,6 +44,7 @@ typedef struct Pipeline
 	XsNodes output;
 	size_t ordered;	 /* how many it held when it was last put in order */
 	bool first_only; /* the output is the least node so far */
+	bool takes_all;	 /* nothing after it stops the flow */
 } Pipeline;
 
 static bool
@@ -63,6 +64,7 @@ apply_step(const Stage *stage, const XsNode *from, XsBytes seen)
 	XpFilter filter;
 	bool finished;
 
+	walk.takes_all = stage->pipeline->takes_all && !positional;
 	if (positional)
 	{
 		walk.from_last = step->wants_last && !stage->uses_index && run->view->optimize &&
@@ -285,6 +287,7 @@ run_steps(XpRun *run, const XpExpr *path, XsNodes input, XpNeed need, XpEmit emi
 		bool direct = step == NULL && satisfies(pipeline.shape, need);
 
 		pipeline.first_only = step == NULL && !direct && need == XP_NEED_FIRST;
+		pipeline.takes_all = direct ? xp_needs_all(need) : !pipeline.first_only;
 		last->emit = direct ? emit : collect;
 		last->arg = direct ? arg : &pipeline;
 		finished = feed_set(&pipeline.stages[0], &input) || !direct;
@@ -301,9 +304,37 @@ run_steps(XpRun *run, const XpExpr *path, XsNodes input, XpNeed need, XpEmit emi
 	return finished;
 }
 
-bool
-xp_path(XpRun *run, const XpExpr *path, const XpContext *context, XpNeed need, XpEmit emit,
-		void *arg)
+static bool
+feed_walk(void *arg, const XsNode *from)
+{
+	const XpWalk *walk = arg;
+
+	return xp_walk(walk, walk->step->axis, from);
+}
+
+/* A chain needs no sets and no planning, since each walk can feed the next. */
+static bool
+run_chain(XpRun *run, const XpStep *step, const XsNode *from, XpEmit emit, void *arg)
+{
+	XpWalk walks[XP_MAX_CHAIN];
+	XpWalk *walk = walks;
+
+	xp_tick(run);
+	if (step == NULL)
+		return emit(arg, from);
+	for (; step; step = step->next, walk++)
+	{
+		if (step->predicates)
+			xs_poll();
+		*walk =
+			(XpWalk){run, step, step->next ? feed_walk : emit, .arg = step->next ? walk + 1 : arg};
+	}
+	return feed_walk(walks, from);
+}
+
+static __attribute__((noinline)) bool
+run_path(XpRun *run, const XpExpr *path, const XpContext *context, XpNeed need, XpEmit emit,
+		 void *arg)
 {
 	XsNode start = path->absolute ? XS_ROOT_NODE : *context->node;
 	XsNodes input = {.items = &start, .count = 1};
@@ -316,4 +347,13 @@ xp_path(XpRun *run, const XpExpr *path, const XpContext *context, XpNeed need, X
 		xs_nodes_order(&input);
 	}
 	return run_steps(run, path, input, need, emit, arg);
+}
+
+bool
+xp_path(XpRun *run, const XpExpr *path, const XpContext *context, XpNeed need, XpEmit emit,
+		void *arg)
+{
+	if (path->is_chain && run->view->optimize)
+		return run_chain(run, path->steps, context->node, emit, arg);
+	return run_path(run, path, context, need, emit, arg);
 }

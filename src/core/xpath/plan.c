@@ -50,6 +50,15 @@ last_position(const XpExpr *expr)
 	return last;
 }
 
+/* Whether a predicate holds at one position alone, which is then its last. */
+static bool
+holds_only_at(const XpExpr *expr, size_t last)
+{
+	if (expr->kind == XP_COMPARISON && expr->operands->next->op == XP_EQUAL)
+		expr = is_call(expr->operands, XP_USES_POSITION) ? expr->operands->next : expr->operands;
+	return last != SIZE_MAX && expr->kind == XP_CONSTANT && expr->constant.number == (double) last;
+}
+
 static void
 plan_predicates(XsXPath *xpath, XpPredicate *predicate)
 {
@@ -60,6 +69,7 @@ plan_predicates(XsXPath *xpath, XpPredicate *predicate)
 		plan(xpath, expr, true);
 		predicate->last_position =
 			expr->type == XS_NUMBER ? position_bound(expr) : last_position(expr);
+		predicate->only_last = holds_only_at(expr, predicate->last_position);
 	}
 }
 
@@ -179,6 +189,17 @@ plan_steps(XsXPath *xpath, XpStep **first)
 	}
 }
 
+/* Only the last step of a chain may give nodes that lie inside one another. */
+static bool
+is_chain(const XpStep *step)
+{
+	for (size_t count = 0; step; step = step->next)
+		if (++count > XP_MAX_CHAIN || step->positional || step->indexed_step ||
+			step->axis > (step->next ? XP_NAMESPACE : XP_DESCENDANT_OR_SELF))
+			return false;
+	return true;
+}
+
 static void
 plan(XsXPath *xpath, XpExpr *expr, bool repeated)
 {
@@ -192,7 +213,10 @@ plan(XsXPath *xpath, XpExpr *expr, bool repeated)
 	plan_predicates(xpath, expr->predicates);
 	plan_steps(xpath, &expr->steps);
 	if (expr->kind == XP_PATH && !expr->absolute && !expr->operands)
+	{
 		expr->uses = XP_USES_NODE;
+		expr->is_chain = repeated && is_chain(expr->steps);
+	}
 	if (expr->kind == XP_CALL)
 		expr->uses |= expr->function->flags & (XP_USES_NODE | XP_USES_POSITION | XP_USES_SIZE);
 	if (!repeated || expr->uses || expr->kind == XP_CONSTANT)

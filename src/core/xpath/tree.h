@@ -72,12 +72,16 @@ typedef enum XpKind
 #define XP_USES_POSITION 2
 #define XP_USES_SIZE 4
 
+/* The most steps of a chain. */
+#define XP_MAX_CHAIN 6
+
 typedef struct XpExpr XpExpr;
 
 typedef struct XpPredicate
 {
 	XpExpr *expr;
 	size_t last_position; /* it is false beyond this one */
+	bool only_last;		  /* and true there, and false before: it is [3] or [position() = 3] */
 	struct XpPredicate *next;
 } XpPredicate;
 
@@ -127,6 +131,7 @@ struct XpExpr
 
 	int uses;
 	bool repeated; /* it lies inside a predicate */
+	bool is_chain; /* a short relative path whose steps give their nodes in order, once each */
 	size_t memo;   /* if not 0, it is evaluated once and kept in this slot */
 };
 

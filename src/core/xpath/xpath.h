@@ -64,6 +64,13 @@ extern void xs_xpath_evaluate(const XsXPath *xpath, XsView *view, XsFootprint *f
 							  XsAnswer *answer);
 
 /*
+ * Visits the nodes of a node-set in document order, as they are found, while their pages are still
+ * at hand.  A node's key is good until the visit returns, which it does with false to stop.
+ */
+extern void xs_xpath_visit(const XsXPath *xpath, XsView *view,
+						   bool (*visit)(void *arg, const XsNode *node), void *arg);
+
+/*
  * Finds those nodes of the result that are, or contain, one of an ordered list of node keys, and
  * perhaps others.  The first function tells whether that can be quicker than finding all.
  */

@@ -51,28 +51,71 @@ SQL_FUNCTION(xmlsync_current_ts)
 	PG_RETURN_INT64(ts);
 }
 
-static void
-return_nodes(FunctionCallInfo fcinfo, XsHistory *history, const XsNodes *nodes)
+/* Where an ancestor-or-self of a node ends, in its key and in its id. */
+typedef struct IdLevel
 {
-	XsNodeWriter writer = {.view = history->view};
-	XsBuf id = {0};
-	XsBuf value = {0};
-	XsBuf content = {0};
+	size_t key_len;
+	size_t id_len;
+} IdLevel;
 
-	for (size_t i = 0; i < nodes->count; i++)
+/* Makes the rows of evaluate() for the nodes of one answer. */
+typedef struct NodeRows
+{
+	FunctionCallInfo fcinfo;
+	XsHistory *history;
+	XsNodeWriter writer;
+	XsBuf previous;				 /* the key of the node before */
+	XS_ARRAY(IdLevel) id_levels; /* of that node */
+	XsBuf id;
+	XsBuf value;
+	XsBuf content;
+} NodeRows;
+
+/* Changes the id of the node before into that of this one, keeping their common ancestors. */
+static void
+move_id(NodeRows *rows, XsBytes key)
+{
+	size_t shared = xs_common(key, xs_buf_bytes(&rows->previous));
+
+	if (rows->id_levels.count == 0)
 	{
-		datum_buf_reset(&id);
-		datum_buf_reset(&value);
-		datum_buf_reset(&content);
-		xs_id_write(&id, history->born, nodes->items[i].key);
-		xs_string_value(&value, history->view, &nodes->items[i]);
-		xs_write_node(&writer, &content, &nodes->items[i]);
-		if (id.len + value.len + content.len > XS_MAX_RESULT)
-			xs_fail(XS_LIMIT, "result exceeds the limit of %zu MB", XS_MAX_RESULT / XS_MEGABYTE);
-		call_add_row(fcinfo,
-					 &(Row){.values = {datum_buf_finish(&id), datum_buf_finish(&value),
-									   datum_buf_finish(&content), Int64GetDatum(history->ts)}});
+		datum_buf_reset(&rows->id);
+		xs_id_write_root(&rows->id, rows->history->born);
+		*XS_PUSH(rows->id_levels) = (IdLevel){XS_ROOT_KEY.len, rows->id.len};
 	}
+	while (rows->id_levels.count > 1 &&
+		   rows->id_levels.items[rows->id_levels.count - 1].key_len > shared)
+		rows->id_levels.count--;
+
+	IdLevel level = rows->id_levels.items[rows->id_levels.count - 1];
+
+	for (rows->id.len = level.id_len; level.key_len < key.len; *XS_PUSH(rows->id_levels) = level)
+	{
+		size_t end = xs_key_step(key, level.key_len);
+
+		xs_buf_byte(&rows->id, '.');
+		xs_id_write_sibling(&rows->id, xs_tail(xs_head(key, end), level.key_len));
+		level = (IdLevel){end, rows->id.len};
+	}
+	xs_buf_set(&rows->previous, key);
+}
+
+static bool
+add_node_row(void *arg, const XsNode *node)
+{
+	NodeRows *rows = arg;
+
+	move_id(rows, node->key);
+	datum_buf_reset(&rows->value);
+	datum_buf_reset(&rows->content);
+	xs_write_node_and_value(&rows->writer, &rows->content, &rows->value, node);
+	if (rows->id.len + rows->value.len + rows->content.len > XS_MAX_RESULT)
+		xs_fail(XS_LIMIT, "result exceeds the limit of %zu MB", XS_MAX_RESULT / XS_MEGABYTE);
+	call_add_row(
+		rows->fcinfo,
+		&(Row){.values = {datum_buf_finish(&rows->id), datum_buf_finish(&rows->value),
+						  datum_buf_finish(&rows->content), Int64GetDatum(rows->history->ts)}});
+	return true;
 }
 
 SQL_FUNCTION(xmlsync_evaluate)
@@ -80,17 +123,20 @@ SQL_FUNCTION(xmlsync_evaluate)
 	Store *store = store_open();
 	XsHistory *history = open_as_of(fcinfo, store, 4);
 	Bindings bindings = bindings_read(fcinfo, 2, 3);
+	XsXPath *xpath = xs_xpath_compile(call_bytes(fcinfo, 1, "xpath"), &bindings.bindings);
 	XsAnswer answer;
 
 	call_begin_rows(fcinfo, 4);
-	xs_xpath_evaluate(xs_xpath_compile(call_bytes(fcinfo, 1, "xpath"), &bindings.bindings),
-					  history->view, NULL, &answer);
-	if (answer.type == XS_NODE_SET)
-		return_nodes(fcinfo, history, &answer.nodes);
+	if (xs_xpath_type(xpath) == XS_NODE_SET)
+		xs_xpath_visit(xpath, history->view, add_node_row,
+					   &(NodeRows){fcinfo, history, .writer.view = history->view});
 	else
+	{
+		xs_xpath_evaluate(xpath, history->view, NULL, &answer);
 		call_add_row(fcinfo, &(Row){{0, bytes_datum(xs_buf_bytes(&answer.text)), 0,
 									 Int64GetDatum(history->ts)},
 									{true, false, true, false}});
+	}
 	store_close(store);
 	return (Datum) 0;
 }
