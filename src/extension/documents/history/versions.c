@@ -233,6 +233,7 @@ make_versions(Document *document, Snapshot snapshot, const Version *newest)
 	DocumentVersions *versions = palloc(sizeof(DocumentVersions));
 	XsView *view = run_table_view(document, snapshot);
 
+	view->read_only = true;
 	*versions = (DocumentVersions){
 		.history = {view, document->born, newest->ts, find_past},
 		.document = document,
