@@ -51,7 +51,7 @@ static void
 query_view(void *view)
 {
 	evaluate(compile("//@*/.. | //a[@n = 1] | //*[last()]/preceding::text() | //*/namespace::* | "
-					 "id(//node()/preceding-sibling::*[1])"),
+					 "//*[@n > 0 and a < 9] | id(//node()/preceding-sibling::*[1])"),
 			 view);
 }
 

@@ -28,6 +28,15 @@ extern const char *random_xpath(int depth, bool portable);
 extern const char *random_selector(int depth, bool portable);
 
 /*
+ * generate_ranges.c.  A point is an element "a" with numbers in its attributes x, y and k, and in
+ * its children "b".  The queries have ranges of those, in all shapes that the index serves.
+ */
+extern const char *random_measure(void);
+extern char *random_point(void);
+extern char *random_points(size_t count);
+extern const char *random_range_query(void);
+
+/*
  * generate_patch.c.  Most operations suit their targets in this version.  A portable patch has
  * portable selectors, and neither node ids nor operations on namespace declarations.
  */

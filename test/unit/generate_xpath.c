@@ -172,10 +172,12 @@ context_free(Context context)
 
 /* A comparison that the index can serve. */
 static const char *
-equality(Context context)
+indexed_comparison(Context context)
 {
-	return one_in(4) ? join(context_free, " = ", indexed_path, context)
-					 : join(indexed_path, " = ", context_free, context);
+	const char *op = one_in(3) ? PICK(" < ", " <= ", " > ", " >= ") : " = ";
+
+	return one_in(4) ? join(context_free, op, indexed_path, context)
+					 : join(indexed_path, op, context_free, context);
 }
 
 static const char *
@@ -187,7 +189,7 @@ boolean(Context context)
 	if (context.depth < 0)
 		return one_in(4)
 				   ? PICK("true()", "false()", variable(context, "$boolean", "true()"), "lang('x')")
-				   : format("(%s)", equality(context));
+				   : format("(%s)", indexed_comparison(context));
 	switch (random_below(8))
 	{
 		case 0:
@@ -220,9 +222,10 @@ predicate(Context context)
 						"position() > 1", "position() = last()", "position() mod 2 = 0");
 		case 2:
 		case 3:
-			return equality(context);
+			return indexed_comparison(context);
 		case 4:
-			return join(equality, PICK(" or ", " and "), one_in(2) ? equality : anything, context);
+			return join(indexed_comparison, PICK(" or ", " and "),
+						one_in(2) ? indexed_comparison : anything, context);
 		case 5:
 			return PICK("namespace::r", "namespace::p = 'urn:q'", "not(*)", "@*", "text()",
 						"count(namespace::*[. != '']) > 3");

@@ -5,7 +5,7 @@
  * A random query mostly depends on so much that one missing bit or range would not show.  These
  * read one step from one node, in a document whose names are nearly all different.
  */
-#include "core/diff/validate.h"
+#include "core/validation/validate.h"
 #include "document.h"
 #include "generate.h"
 

@@ -25,7 +25,9 @@ selection_within(const XsAnswer *answer, const XsSpan *span)
 static void
 evaluation_within_spans(void)
 {
-	XsView *view = load(random_document(5 + random_below(60)));
+	bool ranges = one_in(4);
+	XsView *view =
+		load(ranges ? random_points(random_below(80)) : random_document(5 + random_below(60)));
 	XsNodes all = evaluate(compile("/ | //node() | //@*"), view).nodes;
 
 	for (int i = 0; i < 30; i++)
@@ -33,7 +35,8 @@ evaluation_within_spans(void)
 		size_t from = random_below(all.count);
 		size_t until = from + 1 + random_below(one_in(2) ? 3 : all.count);
 		XsSpan span = {all.items[from].key, until < all.count ? all.items[until].key : XS_EMPTY};
-		const char *text = one_in(2)
+		const char *text = ranges ? random_range_query()
+						   : one_in(2)
 							   ? random_selector(1, false)
 							   : format("//%s[%s = %s]%s", PICK("a", "b", "*"),
 										PICK("@n", "@id", "a", "b/@n", "."), PICK("1", "2", "'x'"),

@@ -2,7 +2,7 @@
  * test_validation.c
  *	  The verdict of xs_read_check() equals evaluating in both versions and comparing.
  */
-#include "core/diff/validate.h"
+#include "core/validation/validate.h"
 #include "document.h"
 #include "generate.h"
 

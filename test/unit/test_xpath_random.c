@@ -286,6 +286,12 @@ far_positions(void)
 	assume(view->child_positions != NULL);
 }
 
+static void
+ranges(void)
+{
+	against_libxml2(random_points(one_in(2) ? 300 : 20), 40, random_range_query);
+}
+
 /* Edits bring long keys and an index that was kept up, and this leaves no expression out. */
 static void
 edited_documents(void)
@@ -316,6 +322,7 @@ main(void)
 	tap_property("nested expressions agree with libxml2", 40, small_documents);
 	tap_property("documents of many pages agree with libxml2", 4, large_documents);
 	tap_property("long axes from many nodes agree with libxml2", 3, wide_documents);
+	tap_property("ranges agree with libxml2", 6, ranges);
 	tap_property("optimisations change no answer", 16, edited_documents);
 	tap_property("steps by name agree with libxml2", 3, name_lists);
 	tap_property("name lists follow edits, also back in time", 2, name_lists_after_edits);

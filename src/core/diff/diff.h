@@ -7,7 +7,7 @@
 
 #include "core/base/map.h"
 #include "core/diff/part.h"
-#include "core/diff/validate.h"
+#include "core/validation/validate.h"
 
 typedef struct XsDiff
 {

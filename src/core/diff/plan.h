@@ -5,7 +5,7 @@
 #ifndef XS_DIFF_PLAN_H
 #define XS_DIFF_PLAN_H
 
-#include "core/diff/validate.h"
+#include "core/validation/validate.h"
 #include "core/storage/span.h"
 
 typedef enum XsItemKind

@@ -8,7 +8,7 @@
 #ifndef XS_DIFF_WINDOW_H
 #define XS_DIFF_WINDOW_H
 
-#include "core/diff/validate.h"
+#include "core/validation/validate.h"
 #include "core/storage/span.h"
 
 typedef struct XsWindow

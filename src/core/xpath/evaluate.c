@@ -330,6 +330,8 @@ xp_run_end(XpRun *run, const XsXPath *xpath)
 		}
 		xs_free(state->shortlists.items);
 		xs_free(state->lookups.items);
+		if (state->range)
+			xp_range_state_free(state->range);
 	}
 	for (size_t i = 0; i < xpath->memo_count; i++)
 	{

@@ -80,7 +80,7 @@ typedef struct XpShortlist
 
 typedef struct XpLookupValue
 {
-	const XpIndexLookup *lookup;
+	const struct XpIndexLookup *lookup;
 	XsIndexValue value;
 } XpLookupValue;
 
@@ -114,6 +114,7 @@ typedef struct XpStepState
 	int64_t saving_due;
 	bool has_lookups;
 	XS_ARRAY(XpLookupValue) lookups;
+	struct XpRangeState *range;		  /* or NULL */
 	XS_ARRAY(XpShortlist) shortlists; /* by the depth of their scope */
 } XpStepState;
 
@@ -226,8 +227,13 @@ extern bool xp_has_shortlist(XpRun *run, const XpStep *step, const XsNode *from)
 /* name_list.c: frees the lists that a run has read. */
 extern void xp_name_lists_free(XpRun *run);
 
-/* index_lookup.c */
-extern size_t xp_lookup_count(XpRun *run, const XpStep *indexed_step);
+/* range_lookup.c: frees what a step has read of its ranges. */
+extern void xp_range_state_free(struct XpRangeState *state);
+
+/* index_lookup.c: tells whether to use the index for a step, from one context node or from many. */
+extern bool xp_lookup_applies(XpRun *run, const XpStep *indexed_step, bool once);
+
+/* Pushes, in order, the nodes that the steps from "first" to its indexed step lead to. */
 extern bool xp_index_lookup(XpRun *run, const XpStep *first, const XsNode *from, XpEmit emit,
 							void *arg);
 

@@ -21,9 +21,22 @@ xs_footprint_add(XsFootprint *footprint, XsBytes prefix, XsReach reach)
 	}
 	footprint->everything = footprint->ranges.count == MAX_RANGES;
 
-	XsRange range = {xs_arena_copy(&footprint->keys, prefix), reach};
+	XsRange range = {.prefix = xs_arena_copy(&footprint->keys, prefix), .reach = reach};
 
 	*XS_PUSH(footprint->ranges) = range;
+}
+
+void
+xs_footprint_add_interval(XsFootprint *footprint, const XsRange *interval)
+{
+	size_t count = footprint->ranges.count;
+
+	xs_footprint_add(footprint, interval->prefix, XS_REACH_INTERVAL);
+	if (footprint->ranges.count > count)
+	{
+		footprint->ranges.items[count].from = xs_arena_copy(&footprint->keys, interval->from);
+		footprint->ranges.items[count].until = xs_arena_copy(&footprint->keys, interval->until);
+	}
 }
 
 bool
@@ -35,6 +48,8 @@ xs_range_has(const XsRange *range, XsBytes key)
 		return false;
 	if (range->reach == XS_REACH_ALL)
 		return true;
+	if (range->reach == XS_REACH_INTERVAL)
+		return xs_compare(range->from, key) <= 0 && xs_compare(key, range->until) < 0;
 	if (range->reach == XS_REACH_SELF || key.len == len)
 		return range->reach == XS_REACH_SELF && key.len == len;
 	return (key.data[len] == XS_MARK_ATTRIBUTE) == (range->reach == XS_REACH_ATTRIBUTES) &&

@@ -6,8 +6,10 @@
  * may be equal.  Their elements are the candidates.  The names on the way down to each are then
  * matched against the steps, and the predicates are evaluated on it as usual.
  */
-#include "core/storage/value_index.h"
-#include "core/xpath/evaluate.h"
+#include "core/xpath/index.h"
+
+/* With more values than this, a lookup from each of many context nodes costs more than it saves. */
+#define MAX_REPEATED_LOOKUPS 16
 
 typedef struct Adding
 {
@@ -22,15 +24,6 @@ typedef struct Gathering
 	size_t levels_up;
 	size_t below; /* the length of the context node's key */
 } Gathering;
-
-/* Which steps are matched at an ancestor of the last candidate: bit i for the first i of them. */
-typedef struct Level
-{
-	size_t key_len;
-	uint64_t matched;
-} Level;
-
-typedef XS_ARRAY(Level) Levels;
 
 static void
 add_lookup(Adding *adding, XsIndexValue value)
@@ -54,8 +47,8 @@ add_string(void *adding, XsBytes value)
 	return true;
 }
 
-size_t
-xp_lookup_count(XpRun *run, const XpStep *indexed_step)
+static size_t
+lookup_count(XpRun *run, const XpStep *indexed_step)
 {
 	Adding adding = {&run->steps[indexed_step->id], indexed_step->lookups, {0}};
 	XpContext context = {&XS_ROOT_NODE, 1, 1};
@@ -76,6 +69,21 @@ xp_lookup_count(XpRun *run, const XpStep *indexed_step)
 	xs_map_free(&adding.seen);
 	adding.state->has_lookups = true;
 	return adding.state->lookups.count;
+}
+
+static bool
+has_ranges(const XpRun *run, const XpStep *indexed_step)
+{
+	return indexed_step->conditions && !run->view->index.hashed;
+}
+
+bool
+xp_lookup_applies(XpRun *run, const XpStep *indexed_step, bool once)
+{
+	if (has_ranges(run, indexed_step))
+		return !(run->focus && indexed_step->focusable);
+	return indexed_step->lookups &&
+		   (lookup_count(run, indexed_step) <= MAX_REPEATED_LOOKUPS || once);
 }
 
 /* Does what xp_index_scan() does, for the indexed nodes in a span. */
@@ -135,72 +143,79 @@ gather_ancestors(XpRun *run, XsBytes bound, const XsNode *from, XsNodes *candida
 	}
 }
 
-/* The steps that are matched one level further down, at a node. */
-static uint64_t
-advance(XpRun *run, const XpStep *first, uint64_t matched, XsNode *node)
+void
+xp_matcher_begin(XpMatcher *matcher, XpRun *run, const XpStep *first, const XsNode *from)
 {
-	const XpStep *step = first;
-	uint64_t next = 0;
-	bool located = false;
+	*matcher = (XpMatcher){run, first, 2, .previous = XS_EMPTY};
+	for (const XpStep *step = first; step != first->indexed_step; step = step->next)
+		matcher->goal <<= 1;
+	*XS_PUSH(matcher->levels) = (XpLevel){from->key.len, 1};
+}
 
-	for (uint64_t bit = 1; bit <= matched && step != first->indexed_step->next; bit <<= 1)
+uint64_t
+xp_matcher_advance(const XpMatcher *matcher, uint64_t state, const XsNode *node)
+{
+	const XpStep *step = matcher->first;
+	uint64_t next = 0;
+
+	for (uint64_t bit = 1; bit <= state && bit < matcher->goal; bit <<= 1, step = step->next)
 	{
-		if (matched & bit)
-		{
-			if (!located)
-				*node = xs_view_existing(run->view, node->key);
-			located = true;
-			if (step->axis == XP_DESCENDANT)
-				next |= bit;
-			if (xp_matches(run, step, node))
-				next |= bit << 1;
-		}
-		step = step->next;
+		if ((state & bit) && step->axis == XP_DESCENDANT)
+			next |= bit;
+		if ((state & bit) && xp_matches(matcher->run, step, node))
+			next |= bit << 1;
 	}
 	return next;
 }
 
-/* Whether the steps lead from the context node to a candidate, which is located on the way. */
-static bool
-reaches(XpRun *run, const XpStep *first, Levels *levels, XsNode *candidate, uint64_t goal)
+bool
+xp_matcher_reaches(XpMatcher *matcher, XsBytes key, XsNode *node)
 {
-	Level level = levels->items[levels->count - 1];
+	size_t shared = XS_MIN(xs_common(key, matcher->previous), key.len - 1);
 
-	while (level.matched && level.key_len < candidate->key.len)
+	while (matcher->levels.count > 1 &&
+		   matcher->levels.items[matcher->levels.count - 1].key_len > shared)
+		matcher->levels.count--;
+	matcher->previous = key;
+
+	/* A leading descendant step passes through anything, so "//a" looks at no ancestor. */
+	bool anywhere = matcher->goal == 2 && matcher->first->axis == XP_DESCENDANT;
+	XpLevel level = matcher->levels.items[matcher->levels.count - 1];
+
+	while (level.state & (matcher->goal - 1))
 	{
-		XsNode node = {.key = xs_head(candidate->key, xs_key_step(candidate->key, level.key_len))};
-		bool last = node.key.len == candidate->key.len;
-
-		/* A leading descendant step passes through anything, so "//a" looks at no ancestor. */
-		if (last || goal != 2 || first->axis != XP_DESCENDANT)
-			level.matched = advance(run, first, level.matched, &node);
-		level.key_len = node.key.len;
-		if (last)
-		{
-			*candidate = node;
-			return level.matched & goal;
-		}
-		*XS_PUSH(*levels) = level;
+		level.key_len = anywhere ? key.len : xs_key_step(key, level.key_len);
+		*node = xs_view_existing(matcher->run->view, xs_head(key, level.key_len));
+		level.state = xp_matcher_advance(matcher, level.state, node);
+		if (level.key_len == key.len)
+			return level.state & matcher->goal;
+		*XS_PUSH(matcher->levels) = level;
 	}
 	return false;
+}
+
+void
+xp_matcher_end(XpMatcher *matcher)
+{
+	xs_free(matcher->levels.items);
 }
 
 bool
 xp_index_lookup(XpRun *run, const XpStep *first, const XsNode *from, XpEmit emit, void *arg)
 {
+	if (from->kind != XS_ELEMENT && from->kind != XS_ROOT)
+		return true;
+	if (has_ranges(run, first->indexed_step))
+		return xp_range_lookup(run, first, from, emit, arg);
+
 	const XpStepState *state = &run->steps[first->indexed_step->id];
 	Gathering gathering = {.below = from->key.len};
 	XsNodes *candidates = &gathering.candidates;
 	XsSpan span = run->span && first->indexed_step->spannable ? *run->span : XS_WHOLE_SPAN;
-	Levels levels = {0};
-	uint64_t goal = 2;
+	XpMatcher matcher;
 	bool go_on = true;
 
 	xs_assert(state->has_lookups);
-	if (from->kind != XS_ELEMENT && from->kind != XS_ROOT)
-		return true;
-	for (const XpStep *step = first; step != first->indexed_step; step = step->next)
-		goal <<= 1;
 	for (size_t i = 0; i < state->lookups.count; i++)
 	{
 		XpLookupValue wanted = state->lookups.items[i];
@@ -212,20 +227,17 @@ xp_index_lookup(XpRun *run, const XpStep *first, const XsNode *from, XpEmit emit
 	gather_ancestors(run, span.from, from, candidates);
 	gather_ancestors(run, span.until, from, candidates);
 	xs_nodes_order(candidates);
-	*XS_PUSH(levels) = (Level){from->key.len, 1};
+	xp_matcher_begin(&matcher, run, first, from);
 	for (size_t i = 0; go_on && i < candidates->count; i++)
 	{
-		XsNode candidate = candidates->items[i];
-		size_t shared = i ? xs_common(candidate.key, candidates->items[i - 1].key) : SIZE_MAX;
+		XsNode node;
 
 		xp_tick(run);
-		while (levels.items[levels.count - 1].key_len > shared)
-			levels.count--;
-		if (reaches(run, first, &levels, &candidate, goal) &&
-			xp_passes_plain(run, first->indexed_step, &candidate))
-			go_on = emit(arg, &candidate);
+		if (xp_matcher_reaches(&matcher, candidates->items[i].key, &node) &&
+			xp_passes_plain(run, first->indexed_step, &node))
+			go_on = emit(arg, &node);
 	}
-	xs_free(levels.items);
+	xp_matcher_end(&matcher);
 	xs_nodes_free(candidates);
 	return go_on;
 }

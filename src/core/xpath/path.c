@@ -11,9 +11,6 @@
 
 #define MAX_STAGES 8
 
-/* With more values than this, a lookup from each of many context nodes costs more than it saves. */
-#define MAX_REPEATED_LOOKUPS 16
-
 /* What is known of a flow of nodes. */
 typedef enum Shape
 {
@@ -243,8 +240,7 @@ build(Pipeline *pipeline, const XpExpr *path, const XpStep *step, const XsNodes 
 		*stage = (Stage){.pipeline = pipeline, .step = step};
 		stage->sorted_input = pipeline->shape <= SORTED && step->axis <= XP_DESCENDANT_OR_SELF;
 		stage->uses_index = step->indexed_step && run->view->optimize &&
-							(xp_lookup_count(run, step->indexed_step) <= MAX_REPEATED_LOOKUPS ||
-							 (single && !path->repeated));
+							xp_lookup_applies(run, step->indexed_step, single && !path->repeated);
 
 		Shape shape = shape_after(stage, pipeline->shape, single, loose);
 

@@ -3,7 +3,7 @@
  *	  Annotates a parsed expression: what each part reads of its context, what can be evaluated
  *	  once, where a predicate lets a step stop early, and where the value index can serve.
  */
-#include "core/xpath/evaluate.h"
+#include "core/xpath/index.h"
 
 static void plan(XsXPath *xpath, XpExpr *expr, bool repeated);
 
@@ -73,62 +73,6 @@ plan_predicates(XsXPath *xpath, XpPredicate *predicate)
 	}
 }
 
-/* A lookup for "path = value" on a step's nodes, if the path only goes down, by known levels. */
-static XpIndexLookup *
-lookup_for_path(XsXPath *xpath, const XpStep *owner, const XpExpr *path, const XpExpr *value)
-{
-	const XpStep *named = owner;
-	size_t levels = 0;
-
-	if (path->kind != XP_PATH || path->absolute || path->operands || value->uses ||
-		value->type == XS_BOOLEAN)
-		return NULL;
-	for (const XpStep *step = path->steps; step; step = step->next)
-	{
-		/* An element with such a text node holds nothing else, or is listed as mixed. */
-		if (step->axis == XP_CHILD && step->kind == XS_TEXT && step->next == NULL)
-			break;
-		if (step->axis == XP_SELF)
-			continue;
-		if (step->axis != XP_CHILD && step->axis != XP_ATTRIBUTE)
-			return NULL;
-		named = step;
-		levels++;
-	}
-	if (named->test != XP_TEST_NAME || named->kind == XS_PI)
-		return NULL;
-
-	XpIndexLookup *lookup = xs_arena_zalloc(&xpath->arena, sizeof(XpIndexLookup));
-
-	*lookup = (XpIndexLookup){named->kind, xs_name_hash(named->local), levels, value, NULL};
-	return lookup;
-}
-
-static XpIndexLookup *
-lookups_for(XsXPath *xpath, const XpStep *owner, const XpExpr *expr)
-{
-	const XpExpr *operand = expr->operands;
-	XpIndexLookup *lookups = NULL;
-
-	if (expr->kind == XP_COMPARISON && operand->next->op == XP_EQUAL)
-	{
-		lookups = lookup_for_path(xpath, owner, operand, operand->next);
-		return lookups ? lookups : lookup_for_path(xpath, owner, operand->next, operand);
-	}
-	if (expr->kind == XP_ALL_OF)
-		for (; operand && !lookups; operand = operand->next)
-			lookups = lookups_for(xpath, owner, operand);
-	else if (expr->kind == XP_ANY_OF)
-		for (XpIndexLookup **link = &lookups; operand; operand = operand->next)
-		{
-			if ((*link = lookups_for(xpath, owner, operand)) == NULL)
-				return NULL;
-			while (*link)
-				link = &(*link)->next;
-		}
-	return lookups;
-}
-
 static bool
 goes_down(const XpStep *step)
 {
@@ -176,11 +120,9 @@ plan_steps(XsXPath *xpath, XpStep **first)
 
 	for (XpStep *step = *first; step; step = step->next)
 	{
-		for (const XpPredicate *predicate = step->predicates;
-			 goes_down(step) && predicate != step->positional && !step->lookups;
-			 predicate = predicate->next)
-			step->lookups = lookups_for(xpath, step, predicate->expr);
-		if (step->lookups)
+		if (goes_down(step) && step->predicates)
+			xp_plan_index(xpath, step);
+		if (step->lookups || step->conditions)
 			(bare && !step->positional ? bare : step)->indexed_step = step;
 		if (!goes_down(step) || step->predicates || bare_count == XP_MAX_SPAN - 1)
 			bare = NULL, bare_count = 0;

@@ -85,16 +85,6 @@ typedef struct XpPredicate
 	struct XpPredicate *next;
 } XpPredicate;
 
-/* A lookup in the value index that finds every node for which a comparison may hold. */
-typedef struct XpIndexLookup
-{
-	XsKind kind;
-	uint64_t name_hash;
-	size_t levels_up;			/* from the indexed node to the step's */
-	const XpExpr *value;		/* the same in every context */
-	struct XpIndexLookup *next; /* alternatives */
-} XpIndexLookup;
-
 typedef struct XpStep
 {
 	XpAxis axis;
@@ -110,7 +100,9 @@ typedef struct XpStep
 	bool wants_last;			   /* that one is [last()] */
 	bool focusable; /* the result's nodes lie inside its own, whichever others it has */
 	bool spannable; /* the same, but it may also be a step that a lookup stands in for */
-	XpIndexLookup *lookups;
+	bool exact;		/* only the numbers that its conditions compare decide its plain predicates */
+	struct XpIndexLookup *lookups;	/* of its first condition with "=" alone; see index.h */
+	struct XpCondition *conditions; /* all of them, if one has a range */
 	const struct XpStep
 		*indexed_step; /* the step whose lookups can stand in for all from here to it */
 } XpStep;

@@ -11,7 +11,7 @@
 #define CACHE_COVERAGE_H
 
 #include "client/net/transport.h"
-#include "core/diff/validate.h"
+#include "core/validation/validate.h"
 #include "relay/cache/request.h"
 #include "relay/cache/undo.h"
 

@@ -14,6 +14,8 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
+#include "core/storage/value_index.h"
+#include "core/validation/downward.h"
 #include "extension/subscriptions/checker/recheck_xpath.h"
 #include "extension/subscriptions/log/capture.h"
 #include "extension/pg/settings.h"
@@ -28,6 +30,7 @@
 #define MAX_PROBES 1000000
 
 #define FAMILY_RANGES family_make(STEP_SELECTION, 0, LEVEL_EQUAL)
+#define FAMILY_INTERVALS(level) family_make(STEP_SELECTION, UINT64CONST(1) << 63, level)
 #define FAMILY_NAMES family_make(STEP_SELECTION, PG_UINT64_MAX, LEVEL_EQUAL)
 
 typedef struct Probing
@@ -38,6 +41,7 @@ typedef struct Probing
 	Snapshot snapshot;
 	XS_ARRAY(Probe) probes;
 	XsKey previous;
+	XsKeyList written;
 	bool narrowed;
 } Probing;
 
@@ -64,9 +68,33 @@ range_key(XsBytes prefix, XsReach reach)
 	return (int64) xs_hash(prefix, reach);
 }
 
+/* Returns the first bytes of an index key's name and value, as a number that sorts as they do. */
+static int64
+interval_key(XsBytes index_key)
+{
+	uint64 bits = 0;
+
+	for (size_t i = 1; i <= sizeof(bits); i++)
+		bits = bits << 8 | (i < index_key.len ? index_key.data[i] : 0);
+	return (int64) (bits ^ UINT64CONST(1) << 63);
+}
+
+static TrieStep *
+interval_step(const XsRange *interval)
+{
+	int64 low = interval_key(interval->from);
+	int64 high = interval_key(interval->until);
+
+	return step_make(FAMILY_INTERVALS(interval_level(low, high)), low, high,
+					 "an interval of the value index", NULL);
+}
+
 static TrieStep *
 range_step(const XsRange *range, int64 born)
 {
+	if (range->reach == XS_REACH_INTERVAL)
+		return interval_step(range);
+
 	static const char *const reaches[] = {"node ", "attributes of ", "children of ", "subtree of "};
 	int64 key = range_key(range->prefix, range->reach);
 	XsBuf label = {0};
@@ -92,6 +120,15 @@ xpath_subscription_paths(const Subscription *subscription, const Entry *entry, X
 	List *paths = NIL;
 
 	Assert(subscription_is_xpath(subscription));
+	xs_xpath_bounds(entry->held.xpath, history->view, &footprint);
+	if (footprint.ranges.count > 0)
+	{
+		List *path = list_make1(document);
+
+		for (size_t i = 0; i < footprint.ranges.count; i++)
+			path = lappend(path, interval_step(&footprint.ranges.items[i]));
+		return list_make1(path);
+	}
 	xs_xpath_evaluate(entry->held.xpath, history->view, &footprint, &answer);
 	for (size_t i = 0; i < answer.nodes.count && !footprint.everything; i++)
 		xs_footprint_add(&footprint, answer.nodes.items[i].key, XS_REACH_ALL);
@@ -140,13 +177,20 @@ probe_for_key(void *arg, XsBytes key)
 																			  : XS_REACH_CHILDREN));
 	}
 	xs_key_set(&probing->previous, key);
+	xs_key_list_add(&probing->written, key);
 	return probing->probes.count < MAX_PROBES;
 }
 
-static void
+/* Adds the owners of the members of a family that the probes fall in, and returns those members. */
+static List *
 add_matching_candidates(Probing *probing, Trie *trie, int64 node, int64 family)
 {
-	List *matches = probe_members(trie, node, family, probing->probes.items, probing->probes.count);
+	size_t size = probing->probes.count * sizeof(Probe);
+	Probe *probes = palloc(size);
+
+	xs_bytes_copy(probes, xs_bytes(probing->probes.items, size));
+
+	List *matches = probe_members(trie, node, family, probes, probing->probes.count);
 
 	for (int i = 0; i < list_length(matches); i++)
 	{
@@ -155,13 +199,101 @@ add_matching_candidates(Probing *probing, Trie *trie, int64 node, int64 family)
 		for (int j = 0; j < list_length(leaves); j++)
 			candidates_enter(probing->candidates, ((Leaf *) list_nth(leaves, j))->owner);
 	}
-	probing->probes.count = 0;
+	pfree(probes);
+	return matches;
+}
+
+/* Returns the first family of intervals below a node that has at least a level, or 0. */
+static int64
+next_interval_family(Trie *trie, int64 node, int level)
+{
+	TrieNode *member = trie_next_family(trie, node, FAMILY_INTERVALS(level));
+
+	return member && member->step.family <= FAMILY_INTERVALS(LEVEL_WIDEST) ? member->step.family
+																		   : 0;
+}
+
+/* Follows all paths of intervals below a node that have a probe in each. */
+static void
+descend_intervals(Probing *probing, Trie *trie, int64 node)
+{
+	for (int64 family = next_interval_family(trie, node, 0); family != 0;
+		 family = next_interval_family(trie, node, family_level(family) + 1))
+	{
+		List *matches = add_matching_candidates(probing, trie, node, family);
+
+		for (int i = 0; i < list_length(matches); i++)
+			descend_intervals(probing, trie, ((Match *) list_nth(matches, i))->node);
+	}
+}
+
+static void
+probe_index_key(void *probing, XsBytes index_key)
+{
+	add_probe(probing, interval_key(index_key));
+}
+
+/* Adds a probe for each attribute of a node, if the view has it. */
+static void
+probe_attributes(Probing *probing, XsView *view, XsBytes node)
+{
+	XsIndexer indexer;
+	XsIterator iterator;
+	XsKey prefix;
+
+	xs_key_set(&prefix, node);
+	prefix.data[prefix.len++] = XS_MARK_ATTRIBUTE;
+	xs_indexer_begin(&indexer, view, probe_index_key, probing);
+	for (bool more = xs_iterator_open(&iterator, view, xs_key(&prefix)); more;
+		 more = xs_iterator_next(&iterator))
+		xs_indexer_add(&indexer, &iterator.record);
+	xs_iterator_close(&iterator);
 }
 
 /*
- * Finds the candidates for the keys that changed.  Gives up if a namespace declaration changed:
- * those on an answer's ancestors are part of the answer, but lie in no footprint.
+ * Finds the candidates among the paths of intervals.  The written index keys are all that a
+ * footprint needs.  The bounds of a query also need the attributes of the elements that were
+ * written in, as far as those have not changed.  Returns false if there are too many probes.
  */
+static bool
+probe_intervals(Probing *probing, Trie *trie, int64 root, XsView *view)
+{
+	XsKeyList *written = &probing->written;
+
+	if (next_interval_family(trie, root, 0) == 0)
+		return true;
+	xs_key_list_order(written, false);
+	for (size_t i = 0; i < written->count && probing->probes.count < MAX_PROBES; i++)
+	{
+		XsBytes key = written->items[i];
+		size_t seen = i > 0 ? xs_common(key, written->items[i - 1]) : 0;
+
+		CHECK_FOR_INTERRUPTS();
+		if (key.data[0] == XS_SPACE_INDEX)
+			probe_index_key(probing, key);
+		for (size_t end = 1; key.data[0] == XS_SPACE_NODES && end < key.len;)
+			if ((end = xs_key_step(key, end)) > seen)
+				probe_attributes(probing, view, xs_head(key, end));
+	}
+	if (probing->probes.count >= MAX_PROBES)
+		return false;
+	descend_intervals(probing, trie, root);
+	return true;
+}
+
+/*
+ * Tells whether the keys that were written since the topic's progress are enough to find the
+ * candidates.  The namespace declarations on an answer's ancestors are part of the answer, but lie
+ * in no footprint.  And the paths that were made before a conversion lead to the hashed index.
+ */
+static bool
+keys_suffice(const Probing *probing, const Document *document, const XsPast *past)
+{
+	return !xs_name_bits_has(&past->written, XS_BIT_DECLARATIONS) &&
+		   (document_index(document).hashed || probing->topic->progress > document->ordered_since);
+}
+
+/* Finds the candidates for the keys that changed, or gives up. */
 static void
 probe_changes(void *arg)
 {
@@ -178,15 +310,18 @@ probe_changes(void *arg)
 		trie_find(trie, TRIE_DOCUMENTS, document_step(probing->topic->id, probing->document));
 
 	probing->narrowed =
-		past && (past->same || (!xs_name_bits_has(&past->written, XS_BIT_DECLARATIONS) &&
+		past && (past->same || (keys_suffice(probing, document, past) &&
 								versions_written_keys(versions, past, probe_for_key, probing)));
 	if (probing->narrowed && !past->same && root)
 	{
 		add_matching_candidates(probing, trie, root->id, FAMILY_RANGES);
+		probing->probes.count = 0;
 		for (uint32 bit = 0; bit < XS_BITS; bit++)
 			if (xs_name_bits_has(&past->written, bit))
 				add_probe(probing, bit);
 		add_matching_candidates(probing, trie, root->id, FAMILY_NAMES);
+		probing->probes.count = 0;
+		probing->narrowed = probe_intervals(probing, trie, root->id, history->view);
 	}
 	store_close_without_waiting(store);
 }

@@ -3,7 +3,8 @@
  *	  XPath subscriptions: their recheck, and their paths in the trie.
  *
  * A subscription is indexed by its footprint: the ranges of keys that its evaluation reads, and the
- * subtrees of its answer.
+ * subtrees of its answer.  If its query has bounds (see core/validation/downward.h), it is indexed
+ *by those alone, as one path with a step for each.
  */
 #ifndef CHECKER_RECHECK_XPATH_H
 #define CHECKER_RECHECK_XPATH_H
@@ -15,7 +16,7 @@
 /* Compiles a subscription's query into an entry for which the client holds no answer yet. */
 extern Entry *xpath_subscription_entry(const Subscription *subscription);
 
-/* Evaluates a subscription on the history's version, and returns its paths in the trie. */
+/* Returns a subscription's paths in the trie, for the history's version. */
 extern List *xpath_subscription_paths(const Subscription *subscription, const Entry *entry,
 									  XsHistory *history);
 

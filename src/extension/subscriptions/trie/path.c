@@ -13,7 +13,6 @@
 #include "miscadmin.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
-#include "port/pg_bitutils.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
@@ -271,15 +270,7 @@ selection_step(Selection selection)
 			selection =
 				(Selection){operand, LEVEL_AT_MOST, selection.high, selection.high, selection.text};
 		else
-		{
-			/*
-			 * Only even levels are used.  Each level in use costs a probe, while a coarser one
-			 * makes a probe read more members in vain.
-			 */
-			int bits = 1 + pg_leftmost_one_pos64((uint64) selection.high - (uint64) selection.low);
-
-			selection.level = bits + bits % 2;
-		}
+			selection.level = interval_level(selection.low, selection.high);
 	}
 	return step_make(family_make(STEP_SELECTION, operand ? operand->name : 0, selection.level),
 					 selection.low, selection.high,

@@ -7,6 +7,7 @@
 #include "access/xact.h"
 #include "mb/pg_wchar.h"
 #include "miscadmin.h"
+#include "port/pg_bitutils.h"
 #include "utils/builtins.h"
 #include "utils/memutils.h"
 
@@ -21,6 +22,19 @@
 
 /* How many siblings with the same keys trie_find() compares before it gives up. */
 #define MAX_EQUAL_SIBLINGS 32
+
+/*
+ * Only even levels are used.  Each level in use costs a probe, while a coarser one makes a probe
+ * read more members in vain.
+ */
+int
+interval_level(int64 low, int64 high)
+{
+	int bits = low == high ? 0 : 1 + pg_leftmost_one_pos64((uint64) high - (uint64) low);
+
+	Assert(low <= high);
+	return bits + bits % 2;
+}
 
 int
 family_rank(int64 family)

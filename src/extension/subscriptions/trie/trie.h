@@ -85,6 +85,9 @@ family_level(int64 family)
 	return (int) (family & ((1 << LEVEL_BITS) - 1));
 }
 
+/* Returns the level of the family for an interval that includes both its bounds. */
+extern int interval_level(int64 low, int64 high);
+
 /*
  * Returns the order of a family of selections within a path.  Those of a lower rank tend to admit
  * fewer rows, and come first.

@@ -8,15 +8,18 @@
  *
  * After 2 or 3 the insides of the selected nodes are compared, but only at the logged keys.  Where
  * the names show that the same nodes are selected, and few keys were logged, only the selected
- * nodes around those keys are looked for, so the cost does not grow with the answer.
+ * nodes around those keys are looked for, so the cost does not grow with the answer.  The same
+ * holds for a downward query whose predicates say the same in both versions around those keys.
  */
-#include "core/diff/validate.h"
+#include "core/validation/validate.h"
+
+#include "core/validation/downward.h"
 
 /* Looking at a logged key costs about as much as evaluating over this many entries. */
 #define WORK_PER_KEY 8
 #define FREE_KEYS 64
 
-#define MOST_FOCUS_KEYS 64
+#define MOST_FOCUS_KEYS 256
 
 typedef struct Touch
 {
@@ -168,20 +171,31 @@ add_to_focus(void *focus, XsBytes key)
 static bool
 check_around_changes(XsRead *read, XsHistory *history)
 {
-	if (!xs_xpath_can_focus(read->xpath))
-		return false;
-
-	XsNameBits bits = xs_xpath_selection_bits(read->xpath);
+	bool can_focus = xs_xpath_can_focus(read->xpath);
 	XsKeyList focus = {0};
 
-	xs_name_bits_set(&bits, XS_BIT_DECLARATIONS);
-	if (!xs_name_bits_meets(&bits, &read->past->written) &&
-		read->past->changes(read->past, XS_ROOT_KEY, add_to_focus, &focus))
+	if (can_focus)
 	{
+		XsNameBits bits = xs_xpath_selection_bits(read->xpath);
+
+		can_focus = !xs_name_bits_meets(&bits, &read->past->written);
+	}
+	if ((!can_focus && !xs_xpath_is_downward(read->xpath)) ||
+		xs_name_bits_has(&read->past->written, XS_BIT_DECLARATIONS))
+		return false;
+	if (read->past->changes(read->past, XS_ROOT_KEY, add_to_focus, &focus))
+	{
+		XsAnswer *around = xs_alloc(sizeof(XsAnswer));
+
 		xs_key_list_order(&focus, false);
-		read->around = xs_alloc(sizeof(XsAnswer));
-		xs_xpath_evaluate_around(read->xpath, history->view, &focus, read->around);
-		read->stale = !same_insides(read, history, read->around);
+		if (can_focus)
+			xs_xpath_evaluate_around(read->xpath, history->view, &focus, around);
+		if (can_focus || xs_xpath_selects_same(read->xpath, read->past->view(read->past),
+											   history->view, &focus, around))
+		{
+			read->around = around;
+			read->stale = !same_insides(read, history, around);
+		}
 	}
 	xs_key_list_free(&focus);
 	return read->around != NULL;

@@ -2,8 +2,8 @@
  * validate.h
  *	  A query whose answer a client holds as of some ts, and whether that answer still stands.
  */
-#ifndef XS_DIFF_VALIDATE_H
-#define XS_DIFF_VALIDATE_H
+#ifndef XS_VALIDATION_VALIDATE_H
+#define XS_VALIDATION_VALIDATE_H
 
 #include "core/storage/history.h"
 #include "core/xpath/xpath.h"

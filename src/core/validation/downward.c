@@ -1,0 +1,245 @@
+/*
+ * downward.c
+ *	  Compares the answers of a query in two versions at the ancestors of the written keys.
+ *
+ * A path selects a node by way of one node for each step, each inside the one before.  Those that
+ * contain no written key are the same in both versions, and pass the same tests.  Names never
+ * change, so the others matter only at steps that have predicates, and at the last.
+ */
+#include "core/validation/downward.h"
+
+#include "core/xpath/index.h"
+
+#define MAX_STEPS 60
+
+/* What is known of an ancestor of the key at hand. */
+typedef struct Level
+{
+	size_t key_len;
+	uint64_t states[2]; /* for each version, bit i if step i is to be tried below it */
+} Level;
+
+typedef struct Comparison
+{
+	XpRun runs[2]; /* then and now */
+	const XsKeyList *written;
+	XsNodes *around;
+} Comparison;
+
+static bool looks_inside(const XpExpr *expr);
+
+static bool
+predicates_look_inside(const XpPredicate *predicate)
+{
+	while (predicate && looks_inside(predicate->expr))
+		predicate = predicate->next;
+	return predicate == NULL;
+}
+
+/* Tells whether an expression is id() or lang(), which read nodes that no argument gives them. */
+static bool
+reads_elsewhere(const XpExpr *expr)
+{
+	return expr->kind == XP_CALL &&
+		   (expr->type == XS_NODE_SET || (expr->function->flags & XP_USES_NODE));
+}
+
+/* Tells whether an expression reads nothing outside the subtree of its context node. */
+static bool
+looks_inside(const XpExpr *expr)
+{
+	if (expr->absolute || reads_elsewhere(expr))
+		return false;
+	for (const XpExpr *operand = expr->operands; operand; operand = operand->next)
+		if (!looks_inside(operand))
+			return false;
+	for (const XpStep *step = expr->steps; step; step = step->next)
+		if (step->axis > XP_DESCENDANT_OR_SELF || step->axis == XP_NAMESPACE ||
+			!predicates_look_inside(step->predicates))
+			return false;
+	return predicates_look_inside(expr->predicates);
+}
+
+/* Tells whether an expression at the top of a query is downward, and counts its costly steps. */
+static bool
+is_downward(const XpExpr *expr, size_t *costly)
+{
+	size_t count = 0;
+	bool narrowed = false; /* by a lookup of one value, which tends to leave few nodes */
+
+	if (expr->kind == XP_FILTER || reads_elsewhere(expr) ||
+		(expr->kind == XP_PATH && (expr->operands || !expr->steps)))
+		return false;
+	for (const XpExpr *operand = expr->operands; operand; operand = operand->next)
+		if (!is_downward(operand, costly))
+			return false;
+	for (const XpStep *step = expr->steps; step; step = step->next)
+	{
+		if (++count > MAX_STEPS || step->positional || !predicates_look_inside(step->predicates) ||
+			(step->axis != XP_CHILD && step->axis != XP_DESCENDANT && step->axis != XP_ATTRIBUTE))
+			return false;
+		*costly += !narrowed && step->predicates && (step->conditions || !step->lookups);
+		narrowed |= step->lookups != NULL;
+	}
+	return true;
+}
+
+bool
+xs_xpath_is_downward(const XsXPath *xpath)
+{
+	size_t costly = 0;
+
+	return is_downward(xpath->root, &costly) && costly > 0;
+}
+
+/*
+ * Returns the state at a key in one version, given that at its parent.  Sets *decisive to the bits
+ * of the steps with predicates, and of the last, that select the node.
+ */
+static uint64_t
+advance(XpRun *run, const XpStep *step, uint64_t state, XsBytes key, uint64_t *decisive)
+{
+	uint64_t next = 0;
+	XsNode node;
+
+	*decisive = 0;
+	xp_tick(run);
+	if (state == 0 || !xs_view_node(run->view, key, &node))
+		return 0;
+	for (uint64_t bit = 1; step; step = step->next, bit <<= 1)
+	{
+		if ((state & bit) == 0)
+			continue;
+		if (step->axis == XP_DESCENDANT)
+			next |= bit;
+		if ((node.kind == XS_ATTRIBUTE) != (step->axis == XP_ATTRIBUTE) ||
+			!xp_matches(run, step, &node) || !xp_passes_plain(run, step, &node))
+			continue;
+		next |= step->next ? bit << 1 : 0;
+		*decisive |= step->predicates || !step->next ? bit : 0;
+	}
+	return next;
+}
+
+/* Moves a level down to a key.  Returns false if a step tells the two versions apart there. */
+static bool
+descend(Comparison *comparison, const XpStep *steps, Level *level, XsBytes key)
+{
+	uint64_t decisive[2];
+	uint64_t last = 1;
+
+	level->key_len = key.len;
+	for (int i = 0; i < 2; i++)
+		level->states[i] =
+			advance(&comparison->runs[i], steps, level->states[i], key, &decisive[i]);
+	for (const XpStep *step = steps; step->next; step = step->next)
+		last <<= 1;
+	if (decisive[1] & last)
+	{
+		XsNode node = xs_view_existing(comparison->runs[1].view, key);
+
+		xs_nodes_add(comparison->around, &node);
+	}
+	return decisive[0] == decisive[1];
+}
+
+static bool
+path_selects_same(Comparison *comparison, const XpStep *steps)
+{
+	const XsKeyList *written = comparison->written;
+	XS_ARRAY(Level) levels = {0};
+	bool same = true;
+
+	*XS_PUSH(levels) = (Level){XS_ROOT_KEY.len, {1, 1}};
+	for (size_t i = 0; same && i < written->count; i++)
+	{
+		XsBytes key = written->items[i];
+		size_t shared = xs_common(key, i ? written->items[i - 1] : XS_ROOT_KEY);
+
+		while (levels.items[levels.count - 1].key_len > shared)
+			levels.count--;
+		for (Level level = levels.items[levels.count - 1];
+			 same && level.key_len < key.len && (level.states[0] | level.states[1]);)
+		{
+			same =
+				descend(comparison, steps, &level, xs_head(key, xs_key_step(key, level.key_len)));
+			*XS_PUSH(levels) = level;
+		}
+	}
+	xs_free(levels.items);
+	return same;
+}
+
+/* Tries to prove that an expression has the same value, or if it gives nodes, the same nodes. */
+static bool
+is_same(Comparison *comparison, const XpExpr *expr)
+{
+	size_t found = comparison->around->count;
+
+	if (expr->kind == XP_PATH)
+		return path_selects_same(comparison, expr->steps);
+	for (const XpExpr *operand = expr->operands; operand; operand = operand->next)
+		if (!is_same(comparison, operand))
+			return false;
+	if (expr->kind == XP_CALL && (expr->function->flags & XP_IGNORES_CONTENT))
+		comparison->around->count = found;
+	return expr->kind == XP_UNION || comparison->around->count == found;
+}
+
+bool
+xs_xpath_selects_same(const XsXPath *xpath, XsView *then, XsView *now, const XsKeyList *written,
+					  XsAnswer *around)
+{
+	Comparison comparison = {{{.view = then}, {.view = now}}, written, &around->nodes};
+
+	xs_assert(xs_key_list_is_ordered(written, false));
+	*around = (XsAnswer){.type = xpath->root->type};
+	for (int i = 0; i < 2; i++)
+		xp_run_begin(&comparison.runs[i], xpath);
+
+	bool same = is_same(&comparison, xpath->root);
+
+	for (int i = 0; i < 2; i++)
+		xp_run_end(&comparison.runs[i], xpath);
+	if (around->nodes.count > 0)
+		xs_nodes_order(&around->nodes);
+	return same;
+}
+
+/* Returns the first step with predicates of a query that has just one path, or NULL. */
+static const XpStep *
+first_filtering_step(const XpExpr *expr)
+{
+	while (expr->kind == XP_CALL && expr->operands && !expr->operands->next)
+		expr = expr->operands;
+
+	const XpStep *step = expr->steps;
+
+	while (step && !step->predicates)
+		step = step->next;
+	return step;
+}
+
+void
+xs_xpath_bounds(const XsXPath *xpath, XsView *view, XsFootprint *bounds)
+{
+	const XpStep *step = first_filtering_step(xpath->root);
+	XpRun run = {.view = view};
+
+	if (step == NULL || view->index.hashed || !xs_xpath_is_downward(xpath))
+		return;
+	xp_run_begin(&run, xpath);
+	for (const XpCondition *condition = step->conditions;
+		 condition && bounds->ranges.count < XS_MAX_BOUNDS; condition = condition->next)
+	{
+		XpIntervals intervals = {0};
+
+		if (condition->lookups->kind == XS_ATTRIBUTE && condition->lookups->levels_up == 1 &&
+			condition->lookups->next == NULL)
+			xp_intervals_of(&run, condition, &intervals);
+		if (intervals.count == 1)
+			xs_footprint_add_interval(bounds, &intervals.items[0].range);
+		xp_intervals_free(&intervals);
+	}
+	xp_run_end(&run, xpath);
+}
