@@ -26,6 +26,7 @@ STEPS = [
     steps_server.MaterializedViews,
     steps_server.Identities,
     steps_client.Checkouts,
+    steps_server.Conversions,
 ]
 
 
@@ -62,6 +63,12 @@ class LegacyTest(unittest.TestCase):
                     self.steps[kind] = kind(self.folder / kind.__name__, self.version)
                     self.steps[kind].write(server, db, command)
             self.before = self.state(db)
+
+    def after_update(self, server):
+        with server.connect("app") as db:
+            db.execute("SET ROLE alice")
+            for step in self.steps.values():
+                step.after_update(db)
 
     def state(self, db):
         db.execute("SET ROLE alice")

@@ -34,6 +34,9 @@ class Step(unittest.TestCase):
         """Returns, by name, lists of rows that no upgrade may change. Name the columns: a release may add some."""
         return {}
 
+    def after_update(self, db):
+        """Starts something with today's version that the dump is to carry. It may not change what state() gives."""
+
     def check(self, server, db):
         """Goes on with today's version. It may change the database, and is called again for a restored dump."""
         raise NotImplementedError

@@ -57,12 +57,15 @@ class Transactions(Step):
         self.assertEqual(within(report(device)["documents"], self.documents), self.documents)
         self.assertEqual(device("--offline", "diff", "depot"), self.edits)
         self.assertEqual(device.values("depot", "/depot/bin", "--offline"), ["10", "20", "30", "40"])
+        self.assertEqual(device.values("depot", "/depot/bin[. > 15 and . < 35]", "--offline"), ["20", "30"])
         change(db, "depot", "a", 100)
         device("sync")
         self.assertEqual(db.scalar("depot", "string(/)"), "100" "20" "30" "4")
         device("commit", "depot")
         self.assertEqual(db.scalar("depot", "string(/)"), "100" "20" "30" "40")
         self.assertEqual(device.values("depot", "/depot/bin", "--offline"), ["100", "20", "30", "40"])
+        self.assertEqual(device.values("depot", "/depot/bin[. > 35]", "--offline"), ["100", "40"])
+        self.assertEqual(device.values("depot", "/depot/bin[. = 20]", "--offline"), ["20"])
         self.assertEqual(states(device), ["refused"])
 
 

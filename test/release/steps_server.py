@@ -1,6 +1,7 @@
 """The steps of the upgrade tests for what a database stores."""
 import random
 
+import random_maps
 import random_xml
 from change_lists import applied
 from step import Step
@@ -271,3 +272,46 @@ class Schemas(Step):
         db.call("put_document", "note", "<note>by &me;</note>")
         self.assertEqual(db.row("commit_request", "note", '<patch><add sel="note"><b/></add></patch>').reason,
                          "invalid")
+
+
+class Conversions(Step):
+    """Documents with history, which the update leaves as they are, and the dump finds at each stage of conversion."""
+
+    STAGES = {"untouched": "building", "begun": "building", "built": "waiting", "pruned": "deleting"}
+    QUERIES = ["//node[@lat > 1 and @lat < 3]/@id", "//node[@id = 5000000007]", "//tag[@k = 'shop']", "//ele"]
+
+    def edit(self, db, name, seed):
+        self.assertTrue(db.row("commit_request", name, random_maps.patch(random.Random(seed), 200)).committed)
+
+    def write(self, server, db, command):
+        db.execute("RESET ROLE; ALTER DATABASE app SET xmlsync.auto_convert = off; SET ROLE alice")
+        for name in self.STAGES:
+            db.call("put_document", name, random_maps.document(random.Random(1), 200))
+            for seed in range(0 if name == "pruned" else 3):
+                self.edit(db, name, seed)
+
+    def after_update(self, db):
+        for name, records in ("begun", 300), ("built", 4000), ("pruned", 750):
+            db.call("convert_step", name, records)
+
+    def answers(self, db, name, versions):
+        return [db.rows("evaluate", name, query, as_of=ts) for ts in versions for query in self.QUERIES]
+
+    def check(self, server, db):
+        stages = dict(db.execute("TABLE xmlsync.conversions").fetchall())
+        for name, stage in self.STAGES.items():
+            self.assertEqual(stages.get(name), stage if self.version in ("0.1.0", "0.2.0") else None)
+            self.edit(db, name, 3)
+            versions = db.column("SELECT ts FROM xmlsync.history WHERE document = %s ORDER BY 1", name)
+            db.execute("SET xmlsync.optimize = off")
+            expected = self.answers(db, name, versions)
+            db.execute("RESET xmlsync.optimize")
+            self.assertEqual(self.answers(db, name, versions), expected)
+            while db.call("convert_step", name, 300):
+                self.assertEqual(db.rows("verify", name), [])
+            self.assertEqual(self.answers(db, name, versions), expected)
+            db.call("prune", "0", name)
+            while db.call("convert_step", name):
+                pass
+            self.assertEqual(self.answers(db, name, versions[-1:]), expected[-len(self.QUERIES):])
+        self.assertEqual(self.STAGES.keys() & db.column("SELECT document FROM xmlsync.conversions"), set())

@@ -70,6 +70,7 @@ class Upgrade(LegacyTest):
         self.mix(server, "not updated")
         with server.connect("app") as db:
             db.execute("ALTER EXTENSION xmlsync UPDATE")
+        self.after_update(server)
         server.run("pg_dump", "--format=custom", "--file", self.folder / "dump", "app")
         self.check(server)
         self.mix(server, "new")

@@ -6,7 +6,8 @@
  * and then looks at a few others, and if one is long overdue, starts a worker that goes through all
  * of them once.  That leaves none overdue, so the passes are at least that long apart.
  *
- * The worker also deletes the query sets and uploads that have expired.
+ * The worker also deletes the query sets and uploads that have expired, and converts the documents
+ * of earlier releases.
  *
  * Reading starts nothing: whoever restores an old backup to look at its history finds it there.
  */
@@ -21,14 +22,17 @@
 #include "common/pg_prng.h"
 #include "miscadmin.h"
 #include "pgstat.h"
+#include "storage/latch.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
+#include "utils/timestamp.h"
 
 #include "extension/pg/advisory_lock.h"
 #include "extension/pg/settings.h"
 #include "extension/documents/history/commit_log.h"
+#include "extension/documents/history/convert.h"
 #include "extension/pg/background.h"
 #include "extension/documents/pruner.h"
 #include "extension/documents/request.h"
@@ -40,6 +44,10 @@
 
 /* About how many rows one transaction removes, which is how long a writer may have to wait. */
 #define BUDGET 2000
+
+/* A conversion is left for a later pass once its document has been locked at so many tries. */
+#define MOST_TRIES 100
+#define RETRY_MILLISECONDS 10
 
 /* A running pruner holds this lock, so that a database has only one. */
 #define PRUNER_LOCK ((AdvisoryLock){ADVISORY_HASHED, xs_hash(XS_LITERAL("pruner"), 1)})
@@ -60,16 +68,21 @@ is_due(Document *document, Snapshot snapshot, int64 margin, Version *newest)
 			request_any_prunable(document, snapshot, margin));
 }
 
+static bool
+is_overdue(Document *document)
+{
+	return is_due(document, SnapshotSelf, OVERDUE, &(Version){0});
+}
+
 /*
- * Tells whether any of a few documents is long overdue.  It reads with SnapshotSelf, since with an
+ * Tells whether any of a few documents passes a test.  It reads with SnapshotSelf, since with an
  * MVCC snapshot a serializable transaction would count these documents among its reads.
  */
 static bool
-any_overdue(Store *store)
+any_document(Store *store, bool (*test)(Document *document))
 {
 	int64 last = document_last_id(store, SnapshotSelf);
 	int64 id = (int64) pg_prng_uint64_range(&pg_global_prng_state, 0, last);
-	Version newest;
 
 	for (int i = 0; i < Min(SAMPLE, last); i++)
 	{
@@ -77,7 +90,7 @@ any_overdue(Store *store)
 
 		if (document == NULL)
 			return false;
-		if (is_due(document, SnapshotSelf, OVERDUE, &newest))
+		if (test(document))
 			return true;
 		id = document->id;
 	}
@@ -145,7 +158,9 @@ pruner_start_if_needed(Store *store)
 		return;
 	looked_in_minute = minute;
 	if (advisory_lock_requests(PRUNER_LOCK) == 0 &&
-		(any_staged_expired(store) || (any_overdue(store) && !some_role_has_a_retention())))
+		(any_staged_expired(store) ||
+		 (any_document(store, is_overdue) && !some_role_has_a_retention()) ||
+		 (settings_auto_convert && any_document(store, convert_is_due))))
 		background_start("xmlsync pruner", "xmlsync_pruner_main");
 }
 
@@ -204,6 +219,63 @@ expire_staged(void)
 	return any;
 }
 
+/*
+ * Takes one step in converting the first document whose id is above *done, or advances *done past
+ * it.  Counts in *tries how often it was locked.  Returns false if there is no such document.
+ */
+static bool
+convert_next_document(int64 *done, int *tries)
+{
+	if (!settings_auto_convert || !OidIsValid(store_table_oid(TABLE_DOCUMENT)))
+		return false;
+
+	Store *store = store_open();
+	Snapshot snapshot = store_transaction_snapshot(store);
+	Document *document = document_after(store, snapshot, *done);
+
+	if (document && (*tries == MOST_TRIES || !convert_is_due(document)))
+	{
+		*done = document->id;
+		*tries = 0;
+	}
+	else if (document && document_try_lock_as_writer(document, snapshot))
+	{
+		convert_step(document, BUDGET);
+		*tries = 0;
+	}
+	else
+		++*tries;
+	store_close(store);
+	return document != NULL;
+}
+
+/* Converts what can be.  After each step, the document's writers get as much time as that took. */
+static void
+convert_documents(void)
+{
+	int64 done = 0;
+	int tries = 0;
+
+	pgstat_report_activity(STATE_RUNNING, "converting documents");
+	for (bool more = true; more;)
+	{
+		int64 before = done;
+
+		SetCurrentStatementStartTimestamp();
+		StartTransactionCommand();
+		more = convert_next_document(&done, &tries);
+		CommitTransactionCommand();
+
+		long took = TimestampDifferenceMilliseconds(GetCurrentStatementStartTimestamp(),
+													GetCurrentTimestamp());
+
+		if (more && done == before)
+			(void) WaitLatch(MyLatch, WL_TIMEOUT | WL_EXIT_ON_PM_DEATH,
+							 tries > 0 ? RETRY_MILLISECONDS : Min(took, 1000), PG_WAIT_EXTENSION);
+		CHECK_FOR_INTERRUPTS();
+	}
+}
+
 /* Runs the worker, which goes through all documents once and exits. */
 void
 xmlsync_pruner_main(Datum database)
@@ -214,7 +286,9 @@ xmlsync_pruner_main(Datum database)
 
 	background_connect(database);
 	pgstat_report_activity(STATE_RUNNING, "pruning idle documents");
-	for (bool more = advisory_lock_acquire(PRUNER_LOCK, FOR_SESSION, false); more;)
+	if (!advisory_lock_acquire(PRUNER_LOCK, FOR_SESSION, false))
+		return;
+	for (bool more = true; more;)
 	{
 		SetCurrentStatementStartTimestamp();
 		StartTransactionCommand();
@@ -223,4 +297,5 @@ xmlsync_pruner_main(Datum database)
 						  prune_next_document(&done, &resuming));
 		CommitTransactionCommand();
 	}
+	convert_documents();
 }

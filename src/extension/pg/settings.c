@@ -49,6 +49,7 @@ typedef struct Limit
 } Limit;
 
 bool settings_optimize = true;
+bool settings_auto_convert = true;
 bool settings_enable_linear = true;
 bool settings_enable_by_key = true;
 bool settings_enable_top_n = true;
@@ -243,6 +244,9 @@ settings_define(void)
 	DefineCustomBoolVariable("xmlsync.optimize", "Enables the value index and every short cut.",
 							 "Results are the same either way; turning it off is for tests.",
 							 &settings_optimize, true, PGC_USERSET, 0, NULL, NULL, NULL);
+	DefineCustomBoolVariable("xmlsync.auto_convert",
+							 "Lets a background worker convert the documents of earlier releases.",
+							 NULL, &settings_auto_convert, true, PGC_SUSET, 0, NULL, NULL, NULL);
 	define_strategies();
 	MarkGUCPrefixReserved("xmlsync");
 }

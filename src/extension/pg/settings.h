@@ -8,6 +8,7 @@
 #include "datatype/timestamp.h"
 
 extern bool settings_optimize;
+extern bool settings_auto_convert;
 
 /* These turn the strategies of subscriptions/strategy/strategies.h on and off. */
 extern bool settings_enable_linear;

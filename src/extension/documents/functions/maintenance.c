@@ -15,6 +15,7 @@
 #include "extension/pg/settings.h"
 #include "extension/documents/access.h"
 #include "extension/documents/history/undo_write.h"
+#include "extension/documents/history/convert.h"
 #include "extension/pg/call.h"
 #include "extension/documents/request.h"
 
@@ -138,13 +139,21 @@ report_fault(void *arg, const char *fault)
 	const char *line =
 		task->name.data ? psprintf("document \"%.*s\": %s", XS_QUOTE(task->name), fault) : fault;
 
+	task->count++;
 	call_add_row(task->fcinfo, &(Row){.values = {CStringGetTextDatum(line)}});
 }
 
 static bool
 verify_document(DocumentTask *task, Document *document, Snapshot snapshot)
 {
+	int64 faults_before = task->count;
+
 	versions_check(document, snapshot, report_fault, task);
+
+	const char *fault = task->count == faults_before ? convert_fault(document) : NULL;
+
+	if (fault)
+		report_fault(task, fault);
 	return true;
 }
 

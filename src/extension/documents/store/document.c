@@ -192,13 +192,26 @@ document_try_lock(Document *document, Snapshot snapshot)
 	return lock_row(document, snapshot, LockTupleNoKeyExclusive, LockWaitSkip);
 }
 
+static uint64
+writer_queue_of(const Document *document)
+{
+	return xs_hash(XS_EMPTY, document->id);
+}
+
+bool
+document_try_lock_as_writer(Document *document, Snapshot snapshot)
+{
+	return writer_queue_join(writer_queue_of(document), false) &&
+		   document_try_lock(document, snapshot);
+}
+
 bool
 document_lock_for_commit(Document *document, Snapshot snapshot, void (*meanwhile)(void *arg),
 						 void *arg)
 {
-	uint64 queue = xs_hash(XS_EMPTY, document->id);
+	uint64 queue = writer_queue_of(document);
 
-	if (writer_queue_join(queue, false) && document_try_lock(document, snapshot))
+	if (document_try_lock_as_writer(document, snapshot))
 		return true;
 	meanwhile(arg);
 	store_stop_scans(document->store);
@@ -319,6 +332,15 @@ document_update(Document *document)
 	Assert(document_locked_by_me(document, LockTupleExclusive));
 	table_change(document->store, TABLE_DOCUMENT, &document->tid, &row);
 	document_changed(document);
+}
+
+void
+document_update_conversion(Document *document)
+{
+	Row row = make_row(document);
+
+	Assert(document_locked_by_me(document, LockTupleNoKeyExclusive));
+	table_change(document->store, TABLE_DOCUMENT, &document->tid, &row);
 }
 
 void

@@ -80,6 +80,9 @@ extern bool document_lock_for_commit(Document *document, Snapshot snapshot,
 /* The same without waiting: at any level, false if the lock is taken or the row has changed. */
 extern bool document_try_lock(Document *document, Snapshot snapshot);
 
+/* The same, but also false if a writer is in the queue for the lock, or is starting again. */
+extern bool document_try_lock_as_writer(Document *document, Snapshot snapshot);
+
 /* The same as document_lock(), shared, but behind a writer that is already waiting. */
 extern bool document_lock_for_validation(Document *document, Snapshot snapshot);
 
@@ -90,6 +93,9 @@ extern Document *document_create(Store *store, XsBytes name, Oid owner, int64 bo
 extern void document_update(Document *document);
 extern void document_delete(Document *document);
 extern bool document_locked_by_me(const Document *document, LockTupleMode at_least);
+
+/* Saves the progress of a conversion, which needs only the lock of a writer. */
+extern void document_update_conversion(Document *document);
 
 /* Whether a transaction that is still open holds the lock, in any mode. */
 extern bool document_is_locked(const Document *document, Snapshot snapshot);
