@@ -23,7 +23,6 @@
 #include "utils/jsonpath.h"
 #include "utils/lsyscache.h"
 #include "utils/pg_locale.h"
-#include "utils/tuplesort.h"
 
 /* Whether scan_first() has been tested with this release's B-tree. */
 #define BTREE_EARLY_STOP_TESTED (PG_VERSION_NUM < 190000)
@@ -49,19 +48,6 @@ begin_index_scan(Relation table, Relation index, Snapshot snapshot, int conditio
 	return index_beginscan(table, index, snapshot, NULL, conditions, 0);
 #else
 	return index_beginscan(table, index, snapshot, conditions, 0);
-#endif
-}
-
-/* Takes a copy of the next value of a sort.  Returns false at the end. */
-static inline bool
-next_sorted_datum(Tuplesortstate *sort, Datum *datum)
-{
-	bool isnull;
-
-#if PG_VERSION_NUM >= 160000
-	return tuplesort_getdatum(sort, true, true, datum, &isnull, NULL);
-#else
-	return tuplesort_getdatum(sort, true, datum, &isnull, NULL);
 #endif
 }
 

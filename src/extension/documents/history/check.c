@@ -7,6 +7,7 @@
 #include "core/xml/verify.h"
 #include "extension/documents/store/run_splices.h"
 #include "extension/documents/store/run_table.h"
+#include "extension/documents/store/symbol_tables.h"
 #include "extension/documents/history/versions.h"
 #include "extension/documents/history/undo_write.h"
 #include "extension/documents/history/check_large.h"
@@ -42,7 +43,11 @@ check_runs(Verifier *verifier)
 	TableScan *scan = scan_document(document->store, INDEX_RUN, verifier->snapshot, document->id);
 	XsBuf reached = {0};
 	XsBuf spliced = {0};
+	XsSymbolTable *symbols[XS_SYMBOL_TABLES];
+	const char *bad_symbols = symbol_tables_read(document, verifier->snapshot, symbols);
 
+	if (bad_symbols)
+		fault(verifier, bad_symbols);
 	for (int64 number = 1; scan_next(scan, ForwardScanDirection); number++)
 	{
 		XsBytes low = scan_bytes(scan, RUN_LOW);
@@ -52,6 +57,8 @@ check_runs(Verifier *verifier)
 								  ? check_stored_run(document, verifier->snapshot, run, low, fence)
 								  : "has a damaged splice";
 
+		if (problem == NULL && !is_stub(run))
+			problem = xs_compressed_fault(run, symbols);
 		if (!xs_equal(low, xs_buf_bytes(&reached)))
 			problem = "does not start where the one before ends";
 		if (problem)

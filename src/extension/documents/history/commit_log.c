@@ -12,6 +12,7 @@
 #include "utils/timestamp.h"
 
 #include "extension/documents/store/run_table.h"
+#include "extension/documents/store/symbol_tables.h"
 #include "extension/pg/identity_user.h"
 #include "extension/pg/settings.h"
 #include "extension/documents/history/undo_write.h"
@@ -165,6 +166,7 @@ commit_log_add_first(Document *document, int64 nodes)
 static Logged
 write_draft(Document *document, XsView *draft, int64 ts, int64 serial, const XsChanges *changes)
 {
+	symbol_tables_repack(document, draft);
 	long_runs_begin(document, draft, serial);
 
 	Logged logged = undo_write(document, draft, ts, changes);

@@ -87,6 +87,7 @@ read_first(Store *store, Snapshot snapshot, TableScan *scan, ScanDirection direc
 		*document = (Document){
 			.store = store,
 			.tid = *scan_tid(scan),
+			.xmin = scan_row_xmin(scan),
 			.id = scan_int8(scan, DOCUMENT_ID),
 			.born = scan_int8(scan, DOCUMENT_BORN),
 			.owner = DatumGetObjectId(scan_column(scan, DOCUMENT_OWNER, &isnull)),
@@ -310,6 +311,7 @@ document_create(Store *store, XsBytes name, Oid owner, int64 born, XsBytes dtd)
 		document = palloc(sizeof(Document));
 		*document = (Document){store, .id = store_next_id(store, "document_id"), born, owner, name};
 
+		document->xmin = GetCurrentTransactionId();
 		document->dtd = dtd.len > 0 ? bytes_datum(dtd) : 0;
 		document->ordered_since = document_table_is_updated(store) ? 0 : NOT_ORDERED;
 
@@ -352,9 +354,13 @@ document_delete(Document *document)
 	{
 		IndexId index;
 		TableId table;
-	} owned[] = {{INDEX_RUN, TABLE_RUN},	 {INDEX_VERSION, TABLE_VERSION},
-				 {INDEX_UNDO, TABLE_UNDO},	 {INDEX_UNDO_RUN, TABLE_UNDO_RUN},
-				 {INDEX_PIECE, TABLE_PIECE}, {INDEX_REQUEST, TABLE_REQUEST}};
+	} owned[] = {{INDEX_RUN, TABLE_RUN},
+				 {INDEX_VERSION, TABLE_VERSION},
+				 {INDEX_UNDO, TABLE_UNDO},
+				 {INDEX_UNDO_RUN, TABLE_UNDO_RUN},
+				 {INDEX_PIECE, TABLE_PIECE},
+				 {INDEX_REQUEST, TABLE_REQUEST},
+				 {INDEX_SYMBOL_TABLE, TABLE_SYMBOL_TABLE}};
 
 	Assert(document_locked_by_me(document, LockTupleExclusive));
 	for (size_t i = 0; i < lengthof(owned); i++)

@@ -21,6 +21,7 @@ typedef struct Document
 {
 	Store *store;
 	ItemPointerData tid;
+	TransactionId xmin; /* that wrote the row */
 	int64 id;
 	int64 born; /* the ts of its first version */
 	Oid owner;

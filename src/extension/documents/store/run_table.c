@@ -10,6 +10,7 @@
 #include "extension/documents/store/run_splices.h"
 #include "extension/documents/store/long_runs.h"
 #include "extension/documents/store/run_table.h"
+#include "extension/documents/store/symbol_tables.h"
 #include "extension/pg/settings.h"
 
 /* Reading on is much cheaper than a new descent, so a key a little ahead is sought that way. */
@@ -127,6 +128,7 @@ run_table_view(const Document *document, Snapshot snapshot)
 	XsView *view = xs_view_make(&runs->source, settings_optimize);
 
 	view->index = document_index(document);
+	view->decompressor = symbol_tables_decompressor(document, snapshot);
 	return view;
 }
 
