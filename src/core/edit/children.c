@@ -13,6 +13,7 @@ typedef struct Scan
 	XsChildLister *lister;
 	XsIterator iterator;
 	bool more;
+	bool is_small; /* so the lister knows nothing inside */
 	size_t records;
 	XsKey path; /* the open elements' keys are its prefixes */
 } Scan;
@@ -20,7 +21,9 @@ typedef struct Scan
 static uint64_t
 combine(uint64_t hash, uint64_t more)
 {
-	return xs_hash(xs_bytes(&more, sizeof(more)), hash) | 1;
+	uint64_t mixed = (hash * UINT64_C(0xD6E8FEB86659FD93) + more) * UINT64_C(0x9E3779B97F4A7C15);
+
+	return (mixed ^ mixed >> 29) | 1;
 }
 
 static void
@@ -93,7 +96,8 @@ digest(Scan *scan, XsChild *node, bool is_document_element)
 	if (id && !is_document_element)
 		memset(node->like, 0, sizeof(node->like));
 	node->like[XS_LIKE_IDENTITY] = id ? id : node->content;
-	if (scan->records - first_record >= LARGE_SUBTREE)
+	node->is_small = scan->records - first_record < LARGE_SUBTREE;
+	if (!node->is_small)
 	{
 		XsMap *large = &scan->lister->large;
 		XsChild *kept = xs_arena_zalloc(&large->keys, sizeof(XsChild));
@@ -107,7 +111,8 @@ digest(Scan *scan, XsChild *node, bool is_document_element)
 static XsChild
 next_child(Scan *scan, XsBytes key, bool is_top)
 {
-	XsMapValue *known = xs_map_find(&scan->lister->large, key);
+	XsMapValue *known = scan->is_small ? NULL : xs_map_find(&scan->lister->large, key);
+	XsNode node = xs_iterator_node(&scan->iterator);
 	XsChild child;
 
 	if (known)
@@ -118,17 +123,38 @@ next_child(Scan *scan, XsBytes key, bool is_top)
 	else
 		digest(scan, &child, is_top);
 	child.key = key;
+	child.page = node.page;
+	child.offset = node.offset;
+	child.epoch = node.epoch;
 	return child;
+}
+
+/* Starts at a node.  A scan has two keys of the greatest length, which are not worth clearing. */
+static void
+scan_begin(Scan *scan, XsChildLister *lister, const XsNode *node, bool is_small)
+{
+	scan->lister = lister;
+	scan->is_small = is_small;
+	scan->more = true;
+	scan->records = 0;
+	xs_iterator_at(&scan->iterator, lister->view, node, node->key.len);
 }
 
 XsChildren
 xs_children_list(XsChildLister *lister, XsBytes parent)
 {
-	XsChildren children = {.view = lister->view};
-	Scan scan = {.lister = lister};
-	XsNode node = xs_view_existing(lister->view, parent);
+	return xs_children_of(lister, &(XsChild){.key = parent});
+}
 
-	xs_iterator_at(&scan.iterator, lister->view, &node, parent.len);
+XsChildren
+xs_children_of(XsChildLister *lister, const XsChild *element)
+{
+	XsChildren children = {.view = lister->view};
+	XsBytes parent = element->key;
+	XsNode node = xs_child_node(element);
+	Scan scan;
+
+	scan_begin(&scan, lister, &node, element->is_small);
 	do
 		advance(&scan);
 	while (scan.more && scan.iterator.record.kind == XS_ATTRIBUTE);
@@ -145,10 +171,9 @@ xs_children_list(XsChildLister *lister, XsBytes parent)
 XsChild
 xs_child_at(XsChildLister *lister, XsBytes key)
 {
-	Scan scan = {.lister = lister};
-	XsNode node = xs_view_existing(lister->view, key);
+	Scan scan;
 
-	xs_iterator_at(&scan.iterator, lister->view, &node, key.len);
+	scan_begin(&scan, lister, &(XsNode){.key = key}, false);
 
 	XsChild child = next_child(&scan, key, xs_key_depth(key) == 1);
 

@@ -30,10 +30,14 @@ typedef struct XsChild
 	XsBytes key;
 	uint64_t content;
 	uint64_t like[XS_LIKENESSES];
+	XsPage *page; /* these three are as in an XsNode */
+	uint32_t offset;
+	uint32_t epoch;
 	uint32_t partner; /* its index on the other side */
 	uint32_t name;
 	XsKind kind;
 	bool holds_id; /* it, or an element inside it, has an id */
+	bool is_small; /* it is known to have few records */
 } XsChild;
 
 typedef struct XsChildren
@@ -55,6 +59,16 @@ typedef struct XsChildLister
 
 /* Lists the children of an element or the root, none of them with a partner. */
 extern XsChildren xs_children_list(XsChildLister *lister, XsBytes parent);
+
+/* Does the same for a child that the lister has given, which saves looking for it. */
+extern XsChildren xs_children_of(XsChildLister *lister, const XsChild *element);
+
+/* Returns a child as a node of the view that it was listed in. */
+static inline XsNode
+xs_child_node(const XsChild *child)
+{
+	return (XsNode){child->key, child->page, child->offset, child->epoch, child->name, child->kind};
+}
 
 /* Sums up one node.  The result points to the key that is passed. */
 extern XsChild xs_child_at(XsChildLister *lister, XsBytes key);

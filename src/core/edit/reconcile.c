@@ -30,47 +30,40 @@ typedef struct Reconciler
 	XsKey key;
 } Reconciler;
 
-static void reconcile_element(Reconciler *reconciler, XsBytes old_key, XsBytes new_key);
-
-/* Reads a record, and returns its page.  That is held, since looking up a name may evict it. */
-static XsPage *
-hold_record(XsView *view, XsBytes key, XsRecord *record)
-{
-	XsNode node = xs_view_existing(view, key);
-
-	*record = (XsRecord){key, node.kind, node.name, xs_view_value(view, &node)};
-	return xs_page_hold(node.page);
-}
+static void reconcile_element(Reconciler *reconciler, const XsChild *old, const XsChild *new);
 
 /* Gives an old node the value of a new one. */
-static void
-reconcile_value(Reconciler *reconciler, XsBytes old_key, XsBytes new_key)
+static __attribute__((noinline)) void
+reconcile_value(Reconciler *reconciler, XsNode old_node, XsNode new_node)
 {
-	XsRecord old;
-	XsRecord new;
-	XsPage *old_page = hold_record(reconciler->old.view, old_key, &old);
-	XsPage *new_page = hold_record(reconciler->new.view, new_key, &new);
-	bool same = xs_record_same(&old, &new);
+	XsIterator old;
+	XsIterator new;
 
-	new.key = old_key;
-	if (!same || old.kind != XS_ATTRIBUTE)
+	/* These hold the pages, which looking up a name may evict. */
+	xs_iterator_at(&old, reconciler->old.view, &old_node, 0);
+	xs_iterator_at(&new, reconciler->new.view, &new_node, 0);
+
+	bool same = xs_record_same(&old.record, &new.record);
+
+	new.record.key = old.record.key;
+	if (!same || old.record.kind != XS_ATTRIBUTE)
 	{
-		xs_indexer_add(&reconciler->before, &old);
-		xs_indexer_add(&reconciler->after, &new);
+		xs_indexer_add(&reconciler->before, &old.record);
+		xs_indexer_add(&reconciler->after, &new.record);
 	}
 	if (!same)
-		xs_batch_put(&reconciler->batch, &new);
-	xs_page_release(old_page);
-	xs_page_release(new_page);
+		xs_batch_put(&reconciler->batch, &new.record);
+	xs_iterator_close(&old);
+	xs_iterator_close(&new);
 }
 
 static __attribute__((noinline)) void
-remove_subtree(Reconciler *reconciler, XsBytes key)
+remove_subtree(Reconciler *reconciler, XsNode node)
 {
 	XsIterator iterator;
 
-	for (bool more = xs_iterator_open(&iterator, reconciler->old.view, key); more;
-		 more = xs_iterator_next(&iterator))
+	xs_iterator_at(&iterator, reconciler->old.view, &node, node.key.len);
+	for (bool more = true; more; more = xs_iterator_next(&iterator))
 	{
 		xs_indexer_add(&reconciler->before, &iterator.record);
 		xs_batch_delete(&reconciler->batch, iterator.record.key);
@@ -80,19 +73,19 @@ remove_subtree(Reconciler *reconciler, XsBytes key)
 
 /* Copies a subtree of the new document to reconciler->left. */
 static __attribute__((noinline)) void
-insert_subtree(Reconciler *reconciler, XsBytes new_key)
+insert_subtree(Reconciler *reconciler, XsNode node)
 {
 	XsKey *key = &reconciler->key;
 	XsIterator iterator;
 
 	xs_key_set(key, xs_key(&reconciler->left));
-	for (bool more = xs_iterator_open(&iterator, reconciler->new.view, new_key); more;
-		 more = xs_iterator_next(&iterator))
+	xs_iterator_at(&iterator, reconciler->new.view, &node, node.key.len);
+	for (bool more = true; more; more = xs_iterator_next(&iterator))
 	{
 		XsRecord record = iterator.record;
 
 		key->len = reconciler->left.len;
-		xs_key_append(key, xs_tail(record.key, new_key.len));
+		xs_key_append(key, xs_tail(record.key, node.key.len));
 		record.key = xs_key(key);
 		xs_indexer_add(&reconciler->after, &record);
 		xs_batch_put(&reconciler->batch, &record);
@@ -110,44 +103,45 @@ make_key(Reconciler *reconciler, XsBytes parent, bool attribute, XsBytes right)
 }
 
 static __attribute__((noinline)) void
-reconcile_attributes(Reconciler *reconciler, XsBytes old_key, XsBytes new_key)
+reconcile_attributes(Reconciler *reconciler, XsNode old_node, XsNode new_node)
 {
-	XsMap wanted = {0}; /* from a name's code to the new attribute's key, until it has been met */
+	XsMap wanted = {0}; /* from a name's code to the new attribute, until it has been met */
 	XsIterator iterator;
 
 	reconciler->left.len = 0;
-	for (xs_iterator_open(&iterator, reconciler->new.view, new_key);
+	for (xs_iterator_at(&iterator, reconciler->new.view, &new_node, new_node.key.len);
 		 xs_iterator_next(&iterator) && iterator.record.kind == XS_ATTRIBUTE;)
 	{
-		XsBytes *copy = xs_arena_zalloc(&wanted.keys, sizeof(XsBytes));
+		XsNode *copy = xs_arena_zalloc(&wanted.keys, sizeof(XsNode));
 
-		*copy = xs_arena_copy(&wanted.keys, iterator.record.key);
+		*copy = xs_iterator_node(&iterator);
+		copy->key = xs_arena_copy(&wanted.keys, iterator.record.key);
 		xs_map_enter(&wanted, xs_bytes(&iterator.record.name, sizeof(uint32_t)))->pointer = copy;
 	}
 	xs_iterator_close(&iterator);
-	for (xs_iterator_open(&iterator, reconciler->old.view, old_key);
+	for (xs_iterator_at(&iterator, reconciler->old.view, &old_node, old_node.key.len);
 		 xs_iterator_next(&iterator) && iterator.record.kind == XS_ATTRIBUTE;)
 	{
 		XsMapValue *new = xs_map_find(&wanted, xs_bytes(&iterator.record.name, sizeof(uint32_t)));
 
 		if (new == NULL || new->pointer == NULL)
 		{
-			remove_subtree(reconciler, iterator.record.key);
+			remove_subtree(reconciler, xs_iterator_node(&iterator));
 			continue;
 		}
-		reconcile_value(reconciler, iterator.record.key, *(XsBytes *) new->pointer);
+		reconcile_value(reconciler, xs_iterator_node(&iterator), *(XsNode *) new->pointer);
 		new->pointer = NULL;
 		xs_key_set(&reconciler->left, iterator.record.key);
 	}
 	xs_iterator_close(&iterator);
-	for (xs_iterator_open(&iterator, reconciler->new.view, new_key);
+	for (xs_iterator_at(&iterator, reconciler->new.view, &new_node, new_node.key.len);
 		 xs_iterator_next(&iterator) && iterator.record.kind == XS_ATTRIBUTE;)
 	{
 		if (xs_map_enter(&wanted, xs_bytes(&iterator.record.name, sizeof(uint32_t)))->pointer ==
 			NULL)
 			continue;
-		make_key(reconciler, old_key, true, XS_EMPTY);
-		insert_subtree(reconciler, iterator.record.key);
+		make_key(reconciler, old_node.key, true, XS_EMPTY);
+		insert_subtree(reconciler, xs_iterator_node(&iterator));
 	}
 	xs_iterator_close(&iterator);
 	xs_map_free(&wanted);
@@ -176,17 +170,18 @@ reconcile_pair(Reconciler *reconciler, const XsChild *before, const XsChild *aft
 	bool same = xs_child_same(reconciler->old.view, before, reconciler->new.view, after);
 
 	if (!same && before->kind == XS_ELEMENT)
-		reconcile_element(reconciler, before->key, after->key);
+		reconcile_element(reconciler, before, after);
 	else if (!same || is_indexed)
-		reconcile_value(reconciler, before->key, after->key);
+		reconcile_value(reconciler, xs_child_node(before), xs_child_node(after));
 }
 
 /* This recurses as deep as a document, so the helpers' large frames are kept out of its own. */
 static void
-reconcile_children(Reconciler *reconciler, XsBytes old_key, XsBytes new_key)
+reconcile_children(Reconciler *reconciler, const XsChild *old_parent, const XsChild *new_parent)
 {
-	XsChildren old = xs_children_list(&reconciler->old, old_key);
-	XsChildren new = xs_children_list(&reconciler->new, new_key);
+	XsChildren old = xs_children_of(&reconciler->old, old_parent);
+	XsChildren new = xs_children_of(&reconciler->new, new_parent);
+	XsBytes old_key = old_parent->key;
 
 	if (old_key.len == XS_ROOT_KEY.len)
 		pair_document_elements(&old, &new);
@@ -207,9 +202,9 @@ reconcile_children(Reconciler *reconciler, XsBytes old_key, XsBytes new_key)
 			make_key(reconciler, old_key, false, right);
 		for (XsBytes key = next == j ? right : xs_key(&reconciler->left);
 			 i < old.count && xs_compare(old.items[i].key, key) < 0; i++)
-			remove_subtree(reconciler, old.items[i].key);
+			remove_subtree(reconciler, xs_child_node(&old.items[i]));
 		if (next != j)
-			insert_subtree(reconciler, new.items[j].key);
+			insert_subtree(reconciler, xs_child_node(&new.items[j]));
 		else
 		{
 			reconcile_pair(reconciler, &old.items[i], &new.items[j],
@@ -218,17 +213,17 @@ reconcile_children(Reconciler *reconciler, XsBytes old_key, XsBytes new_key)
 		}
 	}
 	for (; i < old.count; i++)
-		remove_subtree(reconciler, old.items[i].key);
+		remove_subtree(reconciler, xs_child_node(&old.items[i]));
 	xs_children_free(&old);
 	xs_children_free(&new);
 }
 
 static void
-reconcile_element(Reconciler *reconciler, XsBytes old_key, XsBytes new_key)
+reconcile_element(Reconciler *reconciler, const XsChild *old, const XsChild *new)
 {
-	reconcile_value(reconciler, old_key, new_key);
-	reconcile_attributes(reconciler, old_key, new_key);
-	reconcile_children(reconciler, old_key, new_key);
+	reconcile_value(reconciler, xs_child_node(old), xs_child_node(new));
+	reconcile_attributes(reconciler, xs_child_node(old), xs_child_node(new));
+	reconcile_children(reconciler, old, new);
 }
 
 void
@@ -243,7 +238,7 @@ xs_reconcile(XsView *old, XsView *new, XsView *draft, int64_t stamp)
 	reconciler->batch.view = draft;
 	xs_indexer_begin(&reconciler->before, draft, xs_index_collect, &reconciler->update.before);
 	xs_indexer_begin(&reconciler->after, draft, xs_index_collect, &reconciler->update.after);
-	reconcile_children(reconciler, XS_ROOT_KEY, XS_ROOT_KEY);
+	reconcile_children(reconciler, &(XsChild){.key = XS_ROOT_KEY}, &(XsChild){.key = XS_ROOT_KEY});
 	xs_batch_flush(&reconciler->batch);
 	xs_indexer_flush(&reconciler->before);
 	xs_indexer_flush(&reconciler->after);

@@ -186,6 +186,7 @@ merge_into_page(XsView *view, XsRunReader *changes)
 	{
 		xs_run_add(&writer, &old.record);
 		xs_buf_add(&writer.run, xs_bytes(old.next, old.end - old.next));
+		writer.run.data[0] = XS_MAX(writer.run.data[0], page->run.data[0]);
 	}
 	settle(view, page, &writer.run, xs_key(&writer.last));
 	return more;

@@ -11,6 +11,8 @@ typedef struct Collector
 	XsChangeVisitor visit;
 	void *arg;
 	XsRunWriter keys;
+	bool last_exists;	/* the node at the last of those keys, */
+	uint32_t last_name; /* and its name */
 } Collector;
 
 typedef struct Extended
@@ -18,7 +20,8 @@ typedef struct Extended
 	XsHistory history;
 	XsHistory *base;
 	XsNameBits bits;
-	XsKeyList keys;
+	XsBytes run;	/* of the keys that the draft changes */
+	XsKeyList keys; /* the same, once they are needed */
 } Extended;
 
 typedef struct ExtendedPast
@@ -36,9 +39,11 @@ mark_ancestors(Collector *collector, XsBytes key)
 	size_t marked = xs_common(key, previous);
 	XsNode ancestor;
 
-	if (marked == previous.len && marked > 0)
-		marked--;
-	for (size_t end = 1; end < key.len; end = xs_key_step(key, end))
+	if (marked == previous.len && marked > XS_ROOT_KEY.len && collector->last_exists)
+		xs_name_bits_set(&collector->changes->bits, XS_BIT_INSIDE(collector->last_name));
+
+	for (size_t end = marked == previous.len ? XS_MAX(marked, 1) : 1; end < key.len;
+		 end = xs_key_step(key, end))
 		if (end > XS_MAX(marked, 1) && xs_view_node(collector->draft, xs_head(key, end), &ancestor))
 			xs_name_bits_set(&collector->changes->bits, XS_BIT_INSIDE(ancestor.name));
 }
@@ -66,6 +71,8 @@ collect_change(void *arg, const XsRecord *before, const XsRecord *after)
 		mark_name(changes, before);
 		mark_name(changes, after);
 		mark_ancestors(collector, key);
+		collector->last_exists = after != NULL;
+		collector->last_name = after ? after->name : 0;
 		if ((before ? before : after)->kind == XS_ELEMENT)
 			xs_name_bits_set(&changes->bits,
 							 before && after ? XS_BIT_DECLARATIONS : XS_BIT_ELEMENTS);
@@ -102,6 +109,8 @@ extended_changes(XsPast *past, XsBytes prefix, XsKeyVisitor visit, void *arg)
 	ExtendedPast *extended = (ExtendedPast *) past;
 	XsPast *base = extended->base;
 
+	if (extended->history->keys.count == 0)
+		xs_key_list_add_run(&extended->history->keys, extended->history->run);
 	return xs_key_list_visit(&extended->history->keys, prefix, visit, arg) &&
 		   (base->same || base->changes(base, prefix, visit, arg));
 }
@@ -128,8 +137,11 @@ xs_history_extend(XsHistory *base, XsView *draft, const XsChanges *changes, int6
 	Extended *extended = xs_alloc(sizeof(Extended));
 
 	xs_assert(draft != base->view);
-	*extended = (Extended){{draft, base->born, ts, extended_past}, base, changes->bits, {0}};
-	xs_key_list_add_run(&extended->keys, xs_buf_bytes(&changes->keys));
+	*extended = (Extended){{draft, base->born, ts, extended_past},
+						   base,
+						   changes->bits,
+						   xs_buf_bytes(&changes->keys),
+						   {0}};
 	return &extended->history;
 }
 

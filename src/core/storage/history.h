@@ -50,7 +50,8 @@ typedef struct XsChanges
 /* Sums a draft's changes up, and shows each to the visitor, if there is one. */
 extern void xs_changes_collect(XsView *draft, XsChanges *changes, XsChangeVisitor visit, void *arg);
 
-/* The history of a draft of base's version, as if that had been committed at ts. */
+/* The history of a draft of base's version, as if that had been committed at ts.  It borrows
+ * changes->keys. */
 extern XsHistory *xs_history_extend(XsHistory *base, XsView *draft, const XsChanges *changes,
 									int64_t ts);
 

@@ -6,6 +6,9 @@
 
 #define LONG_SUFFIX 31
 
+/* What a record takes at most, beyond its key and its value. */
+#define LONGEST_HEAD 24
+
 static bool
 take_bytes(XsBytes *rest, uint64_t len, XsBytes *taken)
 {
@@ -49,25 +52,53 @@ xs_run_damaged(void)
 	xs_fail(XS_CORRUPT, "malformed run of entries");
 }
 
+static inline uint8_t *
+put_varint(uint8_t *at, uint64_t value)
+{
+	for (; value >= 0x80; value >>= 7)
+		*at++ = (uint8_t) (value | 0x80);
+	*at = (uint8_t) value;
+	return at + 1;
+}
+
+/* Keys, and what they add to the one before, are mostly a few bytes: too few to pay for a call. */
+static inline uint8_t *
+put_bytes(uint8_t *at, XsBytes bytes)
+{
+	if (bytes.len > 4)
+		memcpy(at, bytes.data, bytes.len);
+	else if (bytes.len > 0)
+	{
+		at[0] = bytes.data[0];
+		at[bytes.len / 2] = bytes.data[bytes.len / 2];
+		at[(bytes.len - 1) / 2] = bytes.data[(bytes.len - 1) / 2];
+		at[bytes.len - 1] = bytes.data[bytes.len - 1];
+	}
+	return at + bytes.len;
+}
+
 void
 xs_pack(XsBuf *run, const XsRecord *record, size_t shared)
 {
 	XsBytes suffix = xs_tail(record->key, shared);
+	size_t most = LONGEST_HEAD + suffix.len + record->value.len;
 
 	xs_assert(shared <= record->key.len);
 	xs_assert(record->kind <= XS_INDEX);
-	xs_buf_varint(run, shared);
-	xs_buf_byte(run, (uint8_t) (record->kind << 5 | XS_MIN(suffix.len, LONG_SUFFIX)));
+	if (most > run->room - run->len)
+		xs_buf_grow(run, most);
+
+	uint8_t *at = put_varint(run->data + run->len, shared);
+
+	*at++ = (uint8_t) (record->kind << 5 | XS_MIN(suffix.len, LONG_SUFFIX));
 	if (suffix.len >= LONG_SUFFIX)
-		xs_buf_varint(run, suffix.len);
-	xs_buf_add(run, suffix);
+		at = put_varint(at, suffix.len);
+	at = put_bytes(at, suffix);
 	if (record->kind <= XS_PI)
-		xs_buf_varint(run, record->name);
+		at = put_varint(at, record->name);
 	if (record->kind != XS_INDEX)
-	{
-		xs_buf_varint(run, record->value.len);
-		xs_buf_add(run, record->value);
-	}
+		at = put_bytes(put_varint(at, record->value.len), record->value);
+	run->len = at - run->data;
 }
 
 void
@@ -107,14 +138,14 @@ xs_run_open(XsRunReader *reader, XsBytes run)
 }
 
 /* Makes the reader's record the packed one, unless its key cannot be. */
-static bool
+static inline bool
 expand(XsRunReader *reader, const XsPacked *packed)
 {
 	size_t len = packed->shared + packed->record.key.len;
 
 	if (packed->shared > reader->record.key.len || len == 0 || len >= XS_KEY_ROOM)
 		return false;
-	xs_bytes_copy(reader->key + packed->shared, packed->record.key);
+	put_bytes(reader->key + packed->shared, packed->record.key);
 	reader->record = packed->record;
 	reader->record.key = xs_bytes(reader->key, len);
 	return true;
@@ -176,8 +207,14 @@ xs_run_add(XsRunWriter *writer, const XsRecord *record)
 	xs_assert(writer->run.len > 0);
 	if (xs_is_compressed(record))
 		writer->run.data[0] = XS_RUN_FORMAT_COMPRESSED;
-	xs_pack(&writer->run, record, xs_common(xs_key(&writer->last), record->key));
-	xs_key_set(&writer->last, record->key);
+	if (record->key.len > XS_KEY_ROOM)
+		xs_run_damaged();
+
+	size_t shared = xs_common(xs_key(&writer->last), record->key);
+
+	xs_pack(&writer->run, record, shared);
+	put_bytes(writer->last.data + shared, xs_tail(record->key, shared));
+	writer->last.len = record->key.len;
 }
 
 void
