@@ -16,6 +16,7 @@
 
 #if LIBXML_VERSION < 21200
 
+#include <libxml/SAX2.h>
 #include <libxml/dict.h>
 
 /* A dictionary takes so many names beyond those of the first. */
@@ -95,6 +96,61 @@ xs_parser_dictionaries_end(XsParserDictionaries *dictionaries, xmlParserCtxtPtr 
 		dictionaries->later = later->previous;
 		xmlDictFree(later->dictionary);
 	}
+}
+
+static void
+start_in_tree(void *arg, const xmlChar *local, const xmlChar *prefix, const xmlChar *uri,
+			  int declaration_count, const xmlChar **declarations, int attribute_count,
+			  int defaulted, const xmlChar **attributes)
+{
+	xmlParserCtxtPtr context = arg;
+
+	xmlSAX2StartElementNs(context, local, prefix, uri, declaration_count, declarations,
+						  attribute_count, defaulted, attributes);
+	xs_parser_dictionaries_open(context->_private, context, local, prefix,
+								declaration_count + attribute_count);
+}
+
+static void
+end_in_tree(void *arg, const xmlChar *local, const xmlChar *prefix, const xmlChar *uri)
+{
+	xmlParserCtxtPtr context = arg;
+
+	xmlSAX2EndElementNs(context, local, prefix, uri);
+	xs_parser_dictionaries_close(context->_private);
+}
+
+static void
+instruction_in_tree(void *arg, const xmlChar *target, const xmlChar *text)
+{
+	xmlParserCtxtPtr context = arg;
+
+	xmlSAX2ProcessingInstruction(context, target, text);
+	xs_parser_dictionaries_count(context->_private, context, 1);
+}
+
+/* The tree outlasts the dictionaries, so it gets copies of its names. */
+xmlDocPtr
+xs_parser_read_tree(const char *text, int len, int options)
+{
+	xmlParserCtxtPtr context = xmlNewParserCtxt();
+
+	if (context == NULL)
+		return NULL;
+
+	XsParserDictionaries dictionaries = {.first = context->dict};
+
+	context->_private = &dictionaries;
+	context->sax->startElementNs = start_in_tree;
+	context->sax->endElementNs = end_in_tree;
+	context->sax->processingInstruction = instruction_in_tree;
+
+	xmlDocPtr tree =
+		xmlCtxtReadMemory(context, text, len, NULL, "UTF-8", options | XML_PARSE_NODICT);
+
+	xs_parser_dictionaries_end(&dictionaries, context);
+	xmlFreeParserCtxt(context);
+	return tree;
 }
 
 #endif

@@ -41,12 +41,16 @@ extern void xs_parser_dictionaries_close(XsParserDictionaries *dictionaries);
 extern void xs_parser_dictionaries_end(XsParserDictionaries *dictionaries,
 									   xmlParserCtxtPtr context);
 
+/* Parses UTF-8 into a tree, as xmlReadMemory() does. */
+extern xmlDocPtr xs_parser_read_tree(const char *text, int len, int options);
+
 #else
 
 #define xs_parser_dictionaries_count(...) ((void) 0)
 #define xs_parser_dictionaries_open(...) ((void) 0)
 #define xs_parser_dictionaries_close(...) ((void) 0)
 #define xs_parser_dictionaries_end(...) ((void) 0)
+#define xs_parser_read_tree(text, len, options) xmlReadMemory(text, len, NULL, "UTF-8", options)
 
 #endif
 

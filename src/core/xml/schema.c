@@ -14,6 +14,7 @@
 
 #include "core/xml/build.h"
 #include "core/xml/libxml.h"
+#include "core/xml/parser_dictionary.h"
 #include "core/xml/serialize.h"
 
 #define XSD_NAMESPACE "http://www.w3.org/2001/XMLSchema"
@@ -106,8 +107,8 @@ text_without_doctype(XsView *view, size_t limit, const char *what)
 static xmlDocPtr
 read_tree(const XsBuf *text, Fault *fault)
 {
-	xmlDocPtr tree = xmlReadMemory((const char *) text->data, (int) text->len, NULL, "UTF-8",
-								   XML_PARSE_NONET | XML_PARSE_HUGE | XML_PARSE_NOENT);
+	xmlDocPtr tree = xs_parser_read_tree((const char *) text->data, (int) text->len,
+										 XML_PARSE_NONET | XML_PARSE_HUGE | XML_PARSE_NOENT);
 
 	if (tree)
 		*fault = (Fault){0};
