@@ -12,6 +12,7 @@ import steps_server
 SCHEMA = pathlib.Path(__file__).with_name("schema.sql").read_text()
 STEPS = [
     steps_server.Documents,
+    steps_server.LargeChanges,
     steps_server.Subscriptions,
     steps_server.KeptResults,
     steps_client.Transactions,

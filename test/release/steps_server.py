@@ -66,6 +66,36 @@ class Documents(Step):
         self.assertEqual([db.scalar("shop", "sum(//item)"), db.scalar("new", "name(/*)")], ["37", "new"])
 
 
+class LargeChanges(Step):
+    """Long values that are stored whole, and large commits with a row for each key, go on in pieces and undo runs."""
+
+    TEXT = random.Random(1).randbytes(60000).hex(" ", 4)
+
+    def content(self, word, first=TEXT, second=TEXT):
+        return f"<r>{''.join(f'<i>{word}{n}</i>' for n in range(300))}<p>{first}</p><p>{second}</p></r>"
+
+    def put(self, db, content):
+        self.saved[db.call("put_document", "bulky", content)] = content
+
+    def write(self, server, db, command):
+        self.saved = {}
+        self.put(db, self.content("a", "short"))
+        self.put(db, self.content("b"))
+        self.written = self.saved
+
+    def check(self, server, db):
+        self.saved = dict(self.written)
+        self.put(db, self.content("b", "new " + self.TEXT))
+        self.put(db, self.content("c", "new " + self.TEXT, "<b/>" + self.TEXT))
+        self.put(db, self.content("c", "short"))
+        for ts, content in self.saved.items():
+            self.assertTrue(db.call("get_document", "bulky", ts).strip() == content, ts)
+        entries = [{"xpath": xpath, "ts": min(self.saved)} for xpath in ("//p[1]", "//i[. = 'a7']")]
+        self.assertEqual(db.row("status_check", "bulky", entries).stale, [2])
+        db.execute("RESET ROLE")
+        self.assertTrue(db.value("SELECT EXISTS (TABLE xmlsync.piece) AND EXISTS (TABLE xmlsync.undo_run)"))
+
+
 class Subscriptions(Step):
     """Subscriptions to SQL, with and without a context, and to the item that the step Documents changes."""
 

@@ -11,7 +11,7 @@ from lxml import etree
 import random_xml
 import test_diffs
 from model import canonical
-from server import SEED, SOAK, ServerTest
+from server import SEED, SOAK, ServerTest, run
 from versions import Version, Versions
 
 ROUNDS = int(os.environ.get("XMLSYNC_ROUNDS", "20" if SOAK else "1"))
@@ -184,6 +184,16 @@ class UndoRuns(LargeTest):
         self.assertLess(max(a - b for a, b in zip(left, left[1:])), left[0] / 3)
         self.assertEqual(left[-1], 0)
 
+    def test_they_are_dumped(self):
+        first = self.put(content := f"<r>{items(range(500))}{'long ' * 20000}</r>")
+        self.put(f"<r>{'long ' * 20001}</r>")
+        self.db.execute("CREATE DATABASE large_restored")
+        self.addCleanup(self.db.execute, "DROP DATABASE large_restored WITH (FORCE)")
+        run("psql", "--no-psqlrc", "--set=ON_ERROR_STOP=1", "large_restored", input=run("pg_dump"))
+        restored = self.connect(dbname="large_restored")
+        self.assertTrue(restored.call("get_document", self.name, first).strip() == content)
+        self.assertEqual(restored.rows("verify", self.name), [])
+
     def test_dropping_leaves_nothing(self):
         self.put(f"<r>{items(range(500))}{'long ' * 20000}</r>")
         self.put("<r/>")
@@ -218,6 +228,28 @@ class Pieces(LargeTest):
             self.commit(f'<splice sel="/p/text()" range="{100000 + number},0">{number % 10}</splice>')
         self.db.call("prune", "0", self.name)
         self.assertLessEqual(self.count("piece"), 8)
+
+
+class ManyNames(LargeTest):
+    """Enough of them that the parser changes its dictionary, which must not show."""
+
+    def test_names_keep_their_meaning(self):
+        long = "n" * 5000
+        inner = "".join(f'<p:n{n} q:a="1"><?p{n}?></p:n{n}>' for n in range(9000))
+        outer = "".join(f"<m{n}/>" for n in range(13000))
+        content = (f'<!DOCTYPE r [<!ATTLIST last k CDATA "default" j CDATA "too"><!ENTITY e \'{inner}\'>]>'
+                   f'<r>{outer}<x xmlns:p="urn:p" xmlns:q="urn:q">{inner}<p:{long}>{inner.replace("n", "o")}</p:{long}>'
+                   f'&e;<last k="given" xml:lang="en" p:k="1"/></x></r>')
+        self.put(content)
+        expected = etree.fromstring(content.replace("&e;", inner), etree.XMLParser(attribute_defaults=True))
+        self.assertTrue(etree.tostring(etree.fromstring(self.text()), method="c14n")
+                        == etree.tostring(expected, method="c14n"))
+        self.db.call("set_schema", self.name,
+                     '<schema xmlns="http://www.w3.org/2001/XMLSchema"><element name="r"/></schema>')
+        start = f'<r>{outer}<x xmlns:p="urn:p" xmlns:q="urn:q" xmlns:s="urn:p">{inner}'
+        for fault in '<y p:k="1" s:k="2"/>', "<t:y/>", "<p:y></s:y>":
+            with self.subTest(fault), self.raises("2200M"):
+                self.put(f"{start}{fault}</x></r>")
 
 
 class Damage(LargeTest):

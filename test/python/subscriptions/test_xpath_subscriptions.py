@@ -81,6 +81,29 @@ class XPathSubscriptions(SubscriberTest):
                     self.add(rng, versions)
         self.assert_seen("changed", "unchanged", "patches", "resets")
 
+    def test_large_commits(self):
+        """Their keys are in no list, and the checker has to find them in the undo runs."""
+        for rng, one_round in self.seeds(1):
+            with one_round:
+                self.open()
+                versions = Versions(self, rng, "document", 4)
+
+                def put(*changed):
+                    return lambda: versions.put("<a>" + "".join(
+                        f'<b k="{n}">{int(any(n in part for part in changed))}</b>' for n in range(600)) + "</a>")
+
+                put()()
+                self.db.call("grant_access", versions.name, "reader", "read")
+                for query in "/a/b[3]", "//b[@k = 250]", "//b[@k = 590]", "//b[@k = 400]/@k":
+                    client = self.new_client()
+                    self.listener.listen(client)
+                    self.keep(Nodes(self.reader.call("subscribe_xpath", client, versions.name, query), client, query,
+                                    versions))
+                self.play(rng, put(range(200)))
+                self.check(put(range(500)), put(range(200), range(300, 600)), maintenance="tidy")
+                self.assertGreater(self.db.value("SELECT count(*) FROM xmlsync.undo_run"), 2)
+        self.assert_seen("changed", "unchanged")
+
     def test_with_footprints(self):
         self.history(ROUNDS)
 
