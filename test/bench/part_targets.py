@@ -31,9 +31,9 @@ def _measure(plan, database, size):
     auction, tenth = generate(size), generate(size / 10)
     upload(database, auction)
     ours, stock, rows = Xmlsync(database, auction.people), StockXml(database, auction.people), Rows(database, auction)
-    table.add("load / xml type", compare_samples(ours.load, stock.load, SLOW_ROUNDS), 1.5)
+    table.add("load / xml type", compare_samples(ours.load, stock.load, SLOW_ROUNDS), 0.8)
     stored, file = ours.stored(), len(auction.content)
-    table.add("stored with indexes / the file", Comparison(stored, file, stored / file), 1.5, "bytes")
+    table.add("stored with indexes / the file", Comparison(stored, file, stored / file), 1, "bytes")
 
     loaded = database.value("SELECT xmlsync.current_ts('site')")
     database.put("tenth", tenth.content)

@@ -10,6 +10,9 @@
 /* So many pages may come of an ordinary edit.  Like a split, it leaves room for the next. */
 #define FEW_PAGES 3
 
+/* Where a budget ends before the document does, so many times as much is expected in all. */
+#define UNKNOWN_SCALE 4
+
 typedef XsPage *PageRef;
 typedef XS_ARRAY(PageRef) PageList;
 typedef XS_ARRAY(XsBytes) Runs;
@@ -28,7 +31,7 @@ typedef struct Repacker
 	XsCompressor *compressor;
 	PageList pages; /* of all stretches to repack */
 	size_t adapted; /* how many of them the compressor has seen */
-	size_t unseen;	/* the bytes of the others */
+	size_t unseen;	/* the bytes of the others, and of any that later calls will repack */
 } Repacker;
 
 static bool
@@ -85,15 +88,14 @@ xs_draft_overflows(const XsView *draft)
 	return next_overflow(draft, &(Stretch){0});
 }
 
-/* Returns the page after one, or NULL after the last that has nodes. */
 static XsPage *
-page_after(XsView *view, const XsPage *page)
+page_after(XsView *view, XsBytes key)
 {
 	XsKey above;
 
-	if (page->fence.data[0] != XS_SPACE_NODES)
-		return NULL;
-	xs_key_set(&above, page->fence);
+	if (key.len >= XS_KEY_ROOM)
+		xs_run_damaged();
+	xs_key_set(&above, key);
 	above.data[above.len++] = 0;
 	return xs_view_page(view, xs_key(&above));
 }
@@ -107,8 +109,11 @@ add_neighbours(XsView *view, const XsPage *first, const XsPage *last, Runs *runs
 		first = xs_view_page(view, xs_arena_copy(arena, first->low));
 		*XS_PUSH(*runs) = xs_arena_copy(arena, first->run);
 	}
-	for (size_t i = 0; i < NEIGHBOURS && (last = page_after(view, last)) != NULL; i++)
+	for (size_t i = 0; i < NEIGHBOURS && last->fence.data[0] == XS_SPACE_NODES; i++)
+	{
+		last = page_after(view, last->fence);
 		*XS_PUSH(*runs) = xs_arena_copy(arena, last->run);
+	}
 }
 
 /* Lets the compressor choose its tables for the next pages. */
@@ -189,6 +194,15 @@ repack(Repacker *repacker, size_t from, size_t to)
 		xs_page_release(repacker->pages.items[i]);
 }
 
+/* Gets ready to replace pages.  This may read the draft, so no page may be taken out before. */
+static void
+prepare(Repacker *repacker)
+{
+	adapt(repacker);
+	repacker->draft->epoch++;
+	repacker->draft->decompressor = &repacker->compressor->decompressor;
+}
+
 void
 xs_repack_draft(XsView *draft, XsCompressor *compressor)
 {
@@ -203,11 +217,7 @@ xs_repack_draft(XsView *draft, XsCompressor *compressor)
 		}
 	if (repacker.pages.count == 0)
 		return;
-
-	/* This may read the draft, so it comes before any page is taken out. */
-	adapt(&repacker);
-	draft->epoch++;
-	draft->decompressor = &compressor->decompressor;
+	prepare(&repacker);
 	for (size_t from = 0, i = 0; i < repacker.pages.count; i++)
 		if (ends_stretch(draft, repacker.pages.items[i]))
 		{
@@ -215,4 +225,44 @@ xs_repack_draft(XsView *draft, XsCompressor *compressor)
 			from = i + 1;
 		}
 	xs_free(repacker.pages.items);
+}
+
+/* Makes a page one of the draft's own, if it is still the source's. */
+static void
+take_over(XsView *draft, XsPage *page)
+{
+	if (xs_page_set_find(&draft->written, page->fence))
+		return;
+	xs_page_set_add(&draft->replaced, xs_page_hold(page));
+	xs_page_set_add(&draft->written, xs_page_hold(page));
+}
+
+XsBytes
+xs_repack_after(XsView *draft, XsCompressor *compressor, XsBytes key, size_t *budget)
+{
+	Repacker repacker = {.draft = draft, .compressor = compressor};
+	XsBuf reached = {0};
+
+	xs_assert(key.len > 0 && *budget > 0 && !draft->read_only);
+	xs_buf_add(&reached, key);
+	while (*budget > 0 && xs_starts_with(xs_buf_bytes(&reached), xs_head(key, 1)))
+	{
+		XsPage *page = page_after(draft, xs_buf_bytes(&reached));
+
+		xs_buf_set(&reached, page->fence);
+		*budget -= XS_MIN(*budget, page->run.len);
+		if (page->run.len > XS_LONGEST_COMPRESSED)
+			break;
+		take_over(draft, page);
+		*XS_PUSH(repacker.pages) = page;
+		repacker.unseen += page->run.len;
+	}
+	if (repacker.pages.count > 0)
+	{
+		repacker.unseen *= *budget == 0 ? UNKNOWN_SCALE : 1;
+		prepare(&repacker);
+		repack(&repacker, 0, repacker.pages.count);
+	}
+	xs_free(repacker.pages.items);
+	return xs_buf_bytes(&reached);
 }

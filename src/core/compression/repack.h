@@ -17,4 +17,12 @@ extern bool xs_draft_overflows(const XsView *draft);
 /* Repacks the pages that have overflowed.  The draft then reads its values with the compressor. */
 extern void xs_repack_draft(XsView *draft, XsCompressor *compressor);
 
+/*
+ * Repacks the pages after a key as a load would pack them, whether the draft has written them or
+ * not.  It stops at the end of the key's space, at a page with a very long value, which it leaves
+ * as it is, or when it has used up *budget bytes.  Returns the fence that it has reached.
+ */
+extern XsBytes xs_repack_after(XsView *draft, XsCompressor *compressor, XsBytes key,
+							   size_t *budget);
+
 #endif

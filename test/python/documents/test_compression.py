@@ -151,6 +151,41 @@ class Compression(ServerTest):
                 self.read()
             self.db.execute("ROLLBACK")
 
+    def test_an_old_document_is_packed_in_steps_between_commits(self):
+        self.db.execute("CREATE DATABASE packing")
+        self.addCleanup(self.db.execute, "DROP DATABASE packing WITH (FORCE)")
+        self.db = self.connect(dbname="packing", options="-c xmlsync.auto_convert=off -c synchronous_commit=off")
+        self.db.execute("CREATE EXTENSION xmlsync VERSION '0.2.0'")
+        prose = Prose()
+        tree = etree.fromstring(prose.document(500))
+        tree[200].text = prose.text(9000)
+        versions = {}
+
+        def commit():
+            at = prose.random.randrange(len(tree))
+            tree[at].text = prose.text(prose.random.choice([1, 40, 200]))
+            ts = self.commit(f'<replace sel="/*/*[{at + 1}]/text()">{tree[at].text}</replace>')
+            versions[ts] = etree.tostring(tree, encoding="unicode")
+
+        self.db.call("put_document", self.name, etree.tostring(tree, encoding="unicode"))
+        commit()
+        self.assertEqual(self.stored("count(*) FILTER (WHERE get_byte(entries, 0) <> 1)"), 0)
+        self.db.execute("ALTER EXTENSION xmlsync UPDATE")
+        nodes, size = self.db.rows("evaluate", self.name, "//@id"), self.stored("sum(length(entries))")
+        early = self.connect(dbname="packing")
+        early.execute("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT")
+        stages = []
+        while self.db.call("convert_step", self.name, 200):
+            stages += self.db.column("SELECT stage FROM xmlsync.conversions")
+            self.assertEqual((self.read(), self.faults()), (versions[max(versions)], []))
+            commit()
+        self.assertGreater(stages.count("packing"), 3)
+        self.assertEqual({ts: self.read(ts) for ts in versions}, versions)
+        self.assertEqual(self.read(db=early), versions[min(versions)])
+        self.assertEqual([row.node for row in self.db.rows("evaluate", self.name, "//@id")],
+                         [row.node for row in nodes])
+        self.assertLess(self.stored("sum(length(entries))"), 0.8 * size)
+
     def test_index_keys_that_are_sorted_on_disk(self):
         """The keys of deep nodes are long, so few of them outgrow the sort's memory."""
         leaves = "".join(f'<b k="{n * 7919 % 1000}"/>' for n in range(50000))

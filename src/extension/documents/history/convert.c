@@ -1,6 +1,6 @@
 /*
  * convert.c
- *	  Gives an old document the ordered form of the value index.
+ *	  Gives an old document the ordered form of the value index, and compresses its values.
  *
  * The document's row records the stage:
  *
@@ -8,19 +8,23 @@
  *	  each node's ordered key; converted_to is the last hashed key that they have passed.  Commits
  *	  keep both keys of the nodes up to there.
  * 2. ordered_since is the ts that was the newest when that ended.  That version and later ones use
- *	  the ordered index.  The hashed one no longer changes, and with its undo rows serves the
- *earlier versions.  Once those are pruned, steps delete it.  converted_to is its space.
- * 3. converted_to is NULL again.
+ *	  the ordered index.  Steps pack the runs of the nodes, and then those of that index, as a load
+ *	  would; converted_to is the last fence that they have passed.
+ * 3. converted_to is the space of the hashed index.  That no longer changes, and with its undo rows
+ *	  serves the earlier versions.  Once those are pruned, steps delete it.
+ * 4. converted_to is NULL again.
  *
- * A step changes runs under an unchanged ts, and logs nothing, since no version reads what it
- * writes.  It always updates the document's row.  So a writer that has read runs and waits for the
- * lock finds the row changed, and starts again.
+ * A step changes runs under an unchanged ts, and logs nothing, since it alters no record that a
+ * version reads.  It always updates the document's row.  So a writer that has read runs and
+ * waits for the lock finds the row changed, and starts again.
  */
 #include "postgres.h"
 
+#include "core/compression/repack.h"
 #include "core/edit/index_update.h"
 #include "extension/documents/history/convert.h"
 #include "extension/documents/store/run_table.h"
+#include "extension/documents/store/symbol_tables.h"
 
 static const uint8 spaces[] = {XS_SPACE_HASHED_INDEX, XS_SPACE_INDEX};
 
@@ -29,6 +33,16 @@ static const uint8 spaces[] = {XS_SPACE_HASHED_INDEX, XS_SPACE_INDEX};
 
 /* Deleting so many keys, which are neighbours, costs about as much as adding one. */
 #define DELETIONS_PER_RECORD 8
+
+/* So does packing so many bytes of runs. */
+#define PACKED_BYTES_PER_RECORD 256
+
+static bool
+is_packing(const Document *document)
+{
+	return document->ordered_since != NOT_ORDERED && document->converted_to.len > 0 &&
+		   !xs_equal(document->converted_to, HASHED_INDEX);
+}
 
 static bool
 has_version_before(Document *document, Snapshot snapshot, int64 ts)
@@ -45,8 +59,9 @@ convert_is_due(Document *document)
 {
 	if (document->ordered_since == NOT_ORDERED)
 		return document_table_is_updated(document->store);
-	return document->converted_to.len > 0 &&
-		   !has_version_before(document, document->snapshot, document->ordered_since);
+	return is_packing(document) ||
+		   (document->converted_to.len > 0 &&
+			!has_version_before(document, document->snapshot, document->ordered_since));
 }
 
 /* Lists up to so many keys of the hashed index that follow one.  Returns whether more are left. */
@@ -98,13 +113,30 @@ build_ordered_index(Document *document, XsView *draft, int64 newest_ts, int64 bu
 	else
 	{
 		document->ordered_since = newest_ts;
-		document->converted_to = HASHED_INDEX;
+		document->converted_to = XS_ROOT_KEY;
 	}
 	add_ordered_keys(draft, &keys);
 	return (int64) keys.count;
 }
 
 /* Does a part of stage 2. */
+static void
+pack_runs(Document *document, XsView *draft, int64 budget)
+{
+	XsCompressor *compressor = symbol_tables_compressor(document);
+
+	for (size_t bytes = PACKED_BYTES_PER_RECORD * budget; bytes > 0 && is_packing(document);)
+	{
+		XsBytes fence = xs_repack_after(draft, compressor, document->converted_to, &bytes);
+
+		if (fence.data[0] == XS_SPACE_NODES || fence.data[0] == XS_SPACE_INDEX)
+			document->converted_to = fence;
+		else
+			document->converted_to = fence.data[0] < XS_SPACE_INDEX ? ORDERED_INDEX : HASHED_INDEX;
+	}
+}
+
+/* Does a part of stage 3. */
 static void
 delete_hashed_index(Document *document, XsView *draft, int64 budget)
 {
@@ -127,7 +159,9 @@ convert_step(Document *document, int64 budget)
 	versions_require_current(versions);
 	if (document->ordered_since == NOT_ORDERED)
 		budget -= build_ordered_index(document, draft, versions->newest.ts, budget);
-	if (budget > 0 && document->ordered_since != NOT_ORDERED &&
+	if (is_packing(document))
+		pack_runs(document, draft, budget);
+	if (budget > 0 && document->ordered_since != NOT_ORDERED && !is_packing(document) &&
 		!has_version_before(document, snapshot, document->ordered_since))
 		delete_hashed_index(document, draft, budget);
 	run_table_save(document, draft, versions->newest.serial);

@@ -11,6 +11,7 @@ COMMENT ON FUNCTION xmlsync.convert_step IS 'converts a part of a document that 
 CREATE VIEW xmlsync.conversions WITH (security_barrier) AS
 SELECT d.name AS document,
 	CASE WHEN d.ordered_since IS NULL THEN 'building'
+		WHEN d.converted_to <> '\x04' THEN 'packing'
 		WHEN EXISTS (SELECT FROM xmlsync.version WHERE document = d.id AND ts < d.ordered_since) THEN 'waiting'
 		ELSE 'deleting'
 	END AS stage
