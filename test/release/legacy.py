@@ -13,6 +13,7 @@ SCHEMA = pathlib.Path(__file__).with_name("schema.sql").read_text()
 STEPS = [
     steps_server.Documents,
     steps_server.LargeChanges,
+    steps_server.CompressedValues,
     steps_server.Subscriptions,
     steps_server.KeptResults,
     steps_client.Transactions,

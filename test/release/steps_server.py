@@ -304,6 +304,26 @@ class Schemas(Step):
                          "invalid")
 
 
+class CompressedValues(Step):
+    """A document with enough text for symbol tables. Releases before 0.3.0 store it as it is."""
+
+    def notes(self, first):
+        return "".join(f'<note id="note-{n}">{f"visit number {n % 50} is due again " * 9}</note>'
+                       for n in range(first, first + 500))
+
+    def write(self, server, db, command):
+        self.first = db.call("put_document", "notes", f"<notes>{self.notes(0)}</notes>")
+
+    def check(self, server, db):
+        added = db.row("commit_request", "notes", f'<patch><add sel="notes">{self.notes(500)}</add></patch>')
+        self.assertTrue(added.committed)
+        self.assertEqual([db.call("get_document", "notes", ts).strip() for ts in (self.first, added.ts)],
+                         [f"<notes>{self.notes(0)}</notes>", f"<notes>{self.notes(0)}{self.notes(500)}</notes>"])
+        db.execute("RESET ROLE")
+        self.assertTrue(db.value("SELECT count(*) > 0 FROM xmlsync.symbol_table t JOIN xmlsync.document d"
+                                 " ON d.id = t.document WHERE name = 'notes'"))
+
+
 class Conversions(Step):
     """Documents with history, which the update leaves as they are, and the dump finds at each stage of conversion."""
 

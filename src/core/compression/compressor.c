@@ -242,14 +242,16 @@ const char *
 xs_compressed_fault(XsBytes run, XsSymbolTable *const tables[XS_SYMBOL_TABLES])
 {
 	const char *fault = NULL;
-	XsRunReader reader;
+	XsPacked packed;
 	XsBuf text = {0};
 
-	for (xs_run_open(&reader, run); fault == NULL && xs_run_next(&reader);)
+	for (const uint8_t *at = run.data + 1, *end = run.data + run.len; fault == NULL && at < end;)
 	{
-		XsBytes value = reader.record.value;
+		at = xs_unpack(at, end, false, &packed);
 
-		if (!xs_is_compressed(&reader.record))
+		XsBytes value = packed.record.value;
+
+		if (!xs_is_compressed(&packed.record))
 			continue;
 		if (tables[value.data[0]] == NULL)
 			fault = "needs a symbol table that is missing";

@@ -1,11 +1,10 @@
 /*
  * compressor.h
- *	  Compresses the values of a document with its symbol tables, and adds tables as they are
- *needed.
+ *	  Compresses a document's values with its symbol tables, and adds tables as needed.
  *
  * A compressed value is the number of a table and then codes.  Tables never change, and last as
- *long as their document.  Those with an even number are for short values, and have no words: they
- *stay small, so a lookup by a name or an id does not wait for a large table to be read.
+ * long as their document.  Those with an even number are for short values, and have no words.  They
+ * stay small, so a lookup by a name or an id does not wait for a large table to be read.
  */
 #ifndef XS_COMPRESSION_COMPRESSOR_H
 #define XS_COMPRESSION_COMPRESSOR_H
@@ -70,7 +69,7 @@ xs_is_compressible(const XsRecord *record)
 }
 
 /*
- * Returns what is wrong with the compressed values of a run that passes xs_run_fault(), or NULL.
+ * Returns what is wrong with the compressed values of an otherwise sound run or image, or NULL.
  * The array has the document's tables by their numbers, and NULL for the others.
  */
 extern const char *xs_compressed_fault(XsBytes run, XsSymbolTable *const tables[XS_SYMBOL_TABLES]);

@@ -3,7 +3,7 @@
  *	  Compresses the values in a draft's pages, and cuts those pages anew.
  *
  * A draft writes values as they are.  They are compressed only once their run overflows, which
- *often saves it from being split.  So a small edit costs no compression, and moves no other byte.
+ * often saves it from being split.  So a small edit costs no compression, and moves no other byte.
  */
 #ifndef XS_COMPRESSION_REPACK_H
 #define XS_COMPRESSION_REPACK_H

@@ -151,6 +151,15 @@ class Compression(ServerTest):
                 self.read()
             self.db.execute("ROLLBACK")
 
+    def test_damage_that_only_history_meets(self):
+        for notes in 30, 300:  # undo rows, and then undo runs
+            self.db.execute("BEGIN")
+            self.db.call("put_document", self.name, f"<a>{f'<b>{Prose().text(50)}</b>' * notes}</a>")
+            self.db.call("put_document", self.name, "<a/>")
+            self.db.execute(f"DELETE FROM xmlsync.symbol_table WHERE document = {self.stored('min(d.id)')}")
+            self.assertRegex(self.faults()[0], "undo row .* malformed" if notes == 30 else "malformed undo run")
+            self.db.execute("ROLLBACK")
+
     def test_an_old_document_is_packed_in_steps_between_commits(self):
         self.db.execute("CREATE DATABASE packing")
         self.addCleanup(self.db.execute, "DROP DATABASE packing WITH (FORCE)")

@@ -25,6 +25,7 @@ typedef struct Verifier
 	int64 oldest;
 	int64 ts;		/* of the version whose tree is being checked */
 	uint64 log_sum; /* over the listed keys, less the undo rows */
+	XsSymbolTable *symbols[XS_SYMBOL_TABLES];
 } Verifier;
 
 static void
@@ -43,11 +44,7 @@ check_runs(Verifier *verifier)
 	TableScan *scan = scan_document(document->store, INDEX_RUN, verifier->snapshot, document->id);
 	XsBuf reached = {0};
 	XsBuf spliced = {0};
-	XsSymbolTable *symbols[XS_SYMBOL_TABLES];
-	const char *bad_symbols = symbol_tables_read(document, verifier->snapshot, symbols);
 
-	if (bad_symbols)
-		fault(verifier, bad_symbols);
 	for (int64 number = 1; scan_next(scan, ForwardScanDirection); number++)
 	{
 		XsBytes low = scan_bytes(scan, RUN_LOW);
@@ -58,7 +55,7 @@ check_runs(Verifier *verifier)
 								  : "has a damaged splice";
 
 		if (problem == NULL && !is_stub(run))
-			problem = xs_compressed_fault(run, symbols);
+			problem = xs_compressed_fault(run, verifier->symbols);
 		if (!xs_equal(low, xs_buf_bytes(&reached)))
 			problem = "does not start where the one before ends";
 		if (problem)
@@ -116,13 +113,14 @@ check_versions(Verifier *verifier)
 }
 
 static bool
-is_image(XsBytes image)
+is_image(const Verifier *verifier, XsBytes image)
 {
 	const uint8 *end = image.data + image.len;
 	XsPacked packed;
 
 	return image.len > 1 && image.data[0] == XS_RUN_FORMAT &&
-		   xs_unpack_any(image.data + 1, end, &packed) == end;
+		   xs_unpack_any(image.data + 1, end, &packed) == end &&
+		   xs_compressed_fault(image, verifier->symbols) == NULL;
 }
 
 /* The oldest version's rows are waiting to be swept, and may be there or not. */
@@ -139,7 +137,7 @@ check_undo(Verifier *verifier)
 
 		if (ts != verifier->oldest)
 			verifier->log_sum -= xs_hash(scan_bytes(scan, UNDO_KEY), ts);
-		if (image.data && !is_stub(image) && !is_image(image))
+		if (image.data && !is_stub(image) && !is_image(verifier, image))
 			fault(verifier, psprintf("an undo row of version " INT64_FORMAT " is malformed", ts));
 	}
 	scan_stop(scan);
@@ -170,11 +168,14 @@ versions_check(Document *document, Snapshot snapshot, void (*report)(void *arg, 
 			   void *arg)
 {
 	Verifier verifier = {.document = document, .snapshot = snapshot, .report = report, .arg = arg};
+	const char *bad_symbols = symbol_tables_read(document, snapshot, verifier.symbols);
 
+	if (bad_symbols)
+		fault(&verifier, bad_symbols);
 	check_runs(&verifier);
 	check_versions(&verifier);
 	check_undo(&verifier);
-	check_large_rows(document, snapshot, fault, &verifier);
+	check_large_rows(document, snapshot, verifier.symbols, fault, &verifier);
 	if (verifier.faults)
 		return;
 
@@ -197,10 +198,13 @@ versions_check_strays(Store *store, void (*report)(void *arg, const char *fault)
 		IndexId index;
 		int document;
 		const char *rows;
-	} tables[] = {
-		{INDEX_RUN, RUN_DOCUMENT, "runs"},		  {INDEX_VERSION, VERSION_DOCUMENT, "versions"},
-		{INDEX_UNDO, UNDO_DOCUMENT, "undo rows"}, {INDEX_UNDO_RUN, UNDO_RUN_DOCUMENT, "undo runs"},
-		{INDEX_PIECE, PIECE_DOCUMENT, "pieces"},  {INDEX_REQUEST, REQUEST_DOCUMENT, "verdicts"}};
+	} tables[] = {{INDEX_RUN, RUN_DOCUMENT, "runs"},
+				  {INDEX_VERSION, VERSION_DOCUMENT, "versions"},
+				  {INDEX_UNDO, UNDO_DOCUMENT, "undo rows"},
+				  {INDEX_UNDO_RUN, UNDO_RUN_DOCUMENT, "undo runs"},
+				  {INDEX_PIECE, PIECE_DOCUMENT, "pieces"},
+				  {INDEX_REQUEST, REQUEST_DOCUMENT, "verdicts"},
+				  {INDEX_SYMBOL_TABLE, SYMBOL_TABLE_DOCUMENT, "symbol tables"}};
 	Snapshot snapshot = store_transaction_snapshot(store);
 	TableScan *documents = scan_make(store, INDEX_DOCUMENT_ID, snapshot);
 

@@ -28,6 +28,7 @@ typedef struct Checker
 	XS_ARRAY(Piece) pieces; /* by id */
 	int64 oldest;
 	XsBuf content;
+	XsSymbolTable *const *symbols;
 } Checker;
 
 static TableScan *
@@ -150,7 +151,8 @@ is_undo_run(Checker *checker, TableScan *scan)
 	do
 		if (!undo_run_next(&reader) ||
 			(is_stub(reader.run) ? !take_stub(checker, reader.run, reader.low, reader.fence, 0)
-								 : xs_run_fault(reader.run, reader.low, reader.fence) != NULL))
+								 : xs_run_fault(reader.run, reader.low, reader.fence) ||
+									   xs_compressed_fault(reader.run, checker->symbols)))
 			return false;
 	while (reader.rest.len > 0);
 	return xs_equal(reader.fence, scan_bytes(scan, UNDO_RUN_FENCE));
@@ -232,9 +234,14 @@ check_stubs(Checker *checker)
 
 void
 check_large_rows(const Document *document, Snapshot snapshot,
+				 XsSymbolTable *const symbols[XS_SYMBOL_TABLES],
 				 void (*report)(void *arg, const char *fault), void *arg)
 {
-	Checker checker = {.document = document, .snapshot = snapshot, .report = report, .arg = arg};
+	Checker checker = {.document = document,
+					   .snapshot = snapshot,
+					   .report = report,
+					   .arg = arg,
+					   .symbols = symbols};
 
 	if (!OidIsValid(store_table_oid(TABLE_PIECE)))
 		return;

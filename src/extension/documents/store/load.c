@@ -3,8 +3,8 @@
  *	  The first version of a document, written as it is parsed.
  *
  * Nodes arrive in key order.  They wait until there are enough to choose symbol tables for, and
- *then go into rows.  Index keys pass through a sort that spills to disk.  So the memory that a load
- *needs does not depend on the document's size.
+ * then go into rows.  Index keys pass through a sort that spills to disk.  So the memory that a
+ * load needs does not depend on the document's size.
  */
 #include "postgres.h"
 
