@@ -17,6 +17,16 @@
  * must wait for the flush too.  Only our own functions can do that; hence a transaction that wrote
  * anything else commits in the usual way.  So does one that waits for a synchronous standby, since
  * readers could not join that wait.
+ *
+ * In that interval the commit is "unconfirmed": its client has not been told.  A reader whose
+ * answer does not depend on it may place itself before it, and need not wait.  That is not so for a
+ * commit that is merely asynchronous.  To tell the two apart, a transaction that releases early
+ * holds a session lock on its xid until it has flushed.
+ *
+ * Such a reader must also know that the version before is durable, and pg_xact cannot say, since it
+ * keeps only the greatest LSN of 32 transactions.  So the lock's key has a bit by which the writer
+ * vouches that the version before its own was durable or unconfirmed.  If that one has no lock by
+ * now, it has been flushed.
  */
 #include "postgres.h"
 
@@ -30,6 +40,7 @@
 #include "storage/bufmgr.h"
 #include "storage/lock.h"
 #include "utils/resowner.h"
+#include "utils/timestamp.h"
 
 #include "extension/pg/advisory_lock.h"
 #include "extension/pg/group_commit.h"
@@ -41,16 +52,28 @@ static XLogRecPtr needed;
 /* Whether the running SQL function has read a version and not waited since.  For assertions. */
 static bool must_await;
 
+/* When this session last noted a row, and when it last noted one that it went on to report. */
+static TimestampTz noted_at;
+static TimestampTz reported_at;
+
 /* The queue that this session joined last. */
 static AdvisoryLock last_queue;
 
 static struct
 {
 	XLogRecPtr last_record; /* of the last commit_request, if those were its only writes */
-	bool waited;
+	bool contended;
+	bool follows_asynchronous; /* so it cannot vouch for the versions before its own */
 	bool released_early;
-	int synchronous_commit; /* the setting, while it is overridden */
+	AdvisoryLock unconfirmed; /* which it then holds */
+	int synchronous_commit;	  /* the setting, while it is overridden */
 } transaction;
+
+static AdvisoryLock
+unconfirmed_lock(TransactionId xid, bool vouches)
+{
+	return (AdvisoryLock){ADVISORY_UNCONFIRMED, (uint64) vouches << 32 | xid};
+}
 
 /*
  * PostgreSQL sets a row's hint bit "committed" once the commit record is on disk, or lies before
@@ -64,6 +87,7 @@ group_commit_depend_on_row(TupleTableSlot *slot)
 	bool hinted = HeapTupleHeaderXminCommitted(row);
 
 	must_await = true;
+	noted_at = GetCurrentTimestamp();
 	if (RecoveryInProgress())
 		return;
 
@@ -80,6 +104,7 @@ void
 group_commit_depend_on_all(void)
 {
 	must_await = true;
+	noted_at = GetCurrentTimestamp();
 	if (RecoveryInProgress())
 		return;
 
@@ -99,7 +124,46 @@ group_commit_await(void)
 	if (!XLogRecPtrIsInvalid(needed))
 		XLogFlush(needed);
 	needed = InvalidXLogRecPtr;
+	reported_at = noted_at;
 	must_await = false;
+}
+
+bool
+group_commit_would_wait(void)
+{
+	return !XLogRecPtrIsInvalid(needed) && XLogNeedsFlush(needed);
+}
+
+static bool
+is_unconfirmed(TransactionId xid, bool vouches)
+{
+	return advisory_lock_requests(unconfirmed_lock(xid, vouches)) > 0;
+}
+
+CommitState
+group_commit_state(TransactionId xid, TimestampTz made_at)
+{
+	if (is_unconfirmed(xid, true))
+		return made_at > reported_at ? COMMIT_PASSABLE : COMMIT_UNCONFIRMED;
+	return is_unconfirmed(xid, false) ? COMMIT_UNCONFIRMED : COMMIT_CONFIRMED;
+}
+
+void
+group_commit_depend_on_nothing(void)
+{
+	needed = InvalidXLogRecPtr;
+	noted_at = reported_at;
+}
+
+/* The locks are looked at before the flush position, since one goes only after its flush. */
+void
+group_commit_follow(TransactionId previous)
+{
+	if (!group_commit_would_wait())
+		return;
+	if (!is_unconfirmed(previous, true) && !is_unconfirmed(previous, false) &&
+		group_commit_would_wait())
+		transaction.follows_asynchronous = true;
 }
 
 void
@@ -146,14 +210,14 @@ writer_queue_has_waiters(void)
 	return last_queue.space == ADVISORY_HASHED && advisory_lock_requests(last_queue) > 1;
 }
 
-/* Tells whether this transaction had to wait for a document, or others now wait for it. */
+/* Tells whether this transaction met another writer of a document, or others now wait for it. */
 static bool
 in_demand(void)
 {
 	LOCKTAG own_xid;
 
 	SET_LOCKTAG_TRANSACTION(own_xid, GetTopTransactionId());
-	return transaction.waited || writer_queue_has_waiters() ||
+	return transaction.contended || writer_queue_has_waiters() ||
 		   LockHasWaiters(&own_xid, ExclusiveLock, false);
 }
 
@@ -178,6 +242,9 @@ on_transaction_event(XactEvent event, void *arg)
 	if (event == XACT_EVENT_PRE_COMMIT && may_release_early())
 	{
 		Assert(!transaction.released_early);
+		transaction.unconfirmed =
+			unconfirmed_lock(GetTopTransactionId(), !transaction.follows_asynchronous);
+		advisory_lock_acquire(transaction.unconfirmed, FOR_SESSION, true);
 		transaction.released_early = true;
 		transaction.synchronous_commit = synchronous_commit;
 		synchronous_commit = SYNCHRONOUS_COMMIT_OFF;
@@ -187,7 +254,9 @@ on_transaction_event(XactEvent event, void *arg)
 	if (transaction.released_early)
 		synchronous_commit = transaction.synchronous_commit;
 	transaction.last_record = InvalidXLogRecPtr;
-	transaction.waited = false;
+	transaction.contended = transaction.follows_asynchronous = false;
+	if (transaction.released_early && event != XACT_EVENT_COMMIT)
+		advisory_lock_release(transaction.unconfirmed, FOR_SESSION);
 	transaction.released_early &= event == XACT_EVENT_COMMIT;
 }
 
@@ -199,6 +268,7 @@ on_release(ResourceReleasePhase phase, bool is_commit, bool is_top_level, void *
 		return;
 	transaction.released_early = false;
 	XLogFlush(XactLastCommitEnd);
+	advisory_lock_release(transaction.unconfirmed, FOR_SESSION);
 }
 
 bool
@@ -216,8 +286,8 @@ group_commit_begin_commit(void)
 }
 
 void
-group_commit_end_commit(bool only_commits_before, bool waited)
+group_commit_end_commit(bool only_commits_before, bool contended)
 {
 	transaction.last_record = only_commits_before ? XactLastRecEnd : InvalidXLogRecPtr;
-	transaction.waited |= waited;
+	transaction.contended |= contended;
 }

@@ -8,6 +8,7 @@
 #ifndef PG_GROUP_COMMIT_H
 #define PG_GROUP_COMMIT_H
 
+#include "datatype/timestamp.h"
 #include "executor/tuptable.h"
 #include "fmgr.h"
 
@@ -19,6 +20,27 @@ extern void group_commit_depend_on_all(void);
 
 /* Waits until the commits of all rows that were noted are on disk. */
 extern void group_commit_await(void);
+
+/* Tells whether group_commit_await() would have to wait now. */
+extern bool group_commit_would_wait(void);
+
+/* What a reader can know of the commit that made a visible version. */
+typedef enum CommitState
+{
+	COMMIT_CONFIRMED,	/* its client may have been told */
+	COMMIT_UNCONFIRMED, /* its writer has yet to return from its flush */
+	COMMIT_PASSABLE /* the same, and this session has not reported it, and the version before it is
+					   durable if that is confirmed */
+} CommitState;
+
+/* Returns the state of a version's commit, given the xmin of its row and the time in that row. */
+extern CommitState group_commit_state(TransactionId xid, TimestampTz made_at);
+
+/* Forgets the rows that were noted.  The caller's result must rest only on durable ones. */
+extern void group_commit_depend_on_nothing(void);
+
+/* Notes that a version is about to follow one, already noted, whose row has this xmin. */
+extern void group_commit_follow(TransactionId previous);
 
 /*
  * Leaves that wait to the transaction's own commit, which is later in the WAL and must come next.
@@ -35,11 +57,11 @@ extern Datum group_commit_checked_call(PGFunction function, FunctionCallInfo fci
 extern bool group_commit_begin_commit(void);
 
 /*
- * Ends that call, given that result and whether the call waited for the document's lock.  If the
+ * Ends that call, given that result and whether the call met another writer.  If the
  * transaction writes nothing else and the lock is in demand, its commit releases the lock before
  * the flush instead of after.
  */
-extern void group_commit_end_commit(bool only_commits_before, bool waited);
+extern void group_commit_end_commit(bool only_commits_before, bool contended);
 
 /*
  * Joins the queue in front of a row lock, and stays at its head until the transaction ends.  Unless

@@ -1,5 +1,6 @@
 """What a client has been told is on disk, and a ts is given out once, whatever the clock does."""
 import concurrent.futures
+import contextlib
 import os
 import pathlib
 import signal
@@ -7,6 +8,10 @@ import signal
 from server import ServerTest, wait_until
 
 PATCH = '<patch><add sel="/a">+</add></patch>'
+
+
+def has_state(pid, letter):
+    return f"State:\t{letter}" in pathlib.Path(f"/proc/{pid}/status").read_text()
 
 
 class FlushTest(ServerTest):
@@ -19,7 +24,7 @@ class FlushTest(ServerTest):
             self.db.execute(statement)
         self.name = self.id()
         self.first = self.db.call("put_document", self.name, "<a/>")
-        self.pool = concurrent.futures.ThreadPoolExecutor()
+        self.pool = concurrent.futures.ThreadPoolExecutor(16)
         self.addCleanup(self.pool.shutdown, wait=False)
         pid = wait_until(lambda: self.db.column("SELECT pid FROM pg_stat_activity WHERE backend_type = 'walwriter'"),
                          "there is a WAL writer")[0]
@@ -29,7 +34,7 @@ class FlushTest(ServerTest):
     def suspend_if_idle(self, pid):
         """In the middle of its work it would hold a lock that every flush needs."""
         os.kill(pid, signal.SIGSTOP)
-        wait_until(lambda: "T (stopped)" in pathlib.Path(f"/proc/{pid}/status").read_text(), "it stops")
+        wait_until(lambda: has_state(pid, "T"), "it stops")
         if self.db.value("SELECT wait_event = 'WalWriterMain' FROM pg_stat_activity WHERE pid = %s", pid):
             return True
         os.kill(pid, signal.SIGCONT)
@@ -84,7 +89,7 @@ class Readers(FlushTest):
         self.check_readers(write_pages)
 
 
-class EarlyRelease(FlushTest):
+class Writers(FlushTest):
     group_commit = "on"
 
     def writer(self):
@@ -99,6 +104,20 @@ class EarlyRelease(FlushTest):
         wait_until(lambda: self.db.value("SELECT pg_blocking_pids(%s) <> '{}'", pid), "the call waits")
         return future
 
+    @contextlib.contextmanager
+    def suspended(self, db):
+        """Suspends a backend as soon as it sleeps, and so is not in the middle of its work."""
+        pid = db.info.backend_pid
+        wait_until(lambda: has_state(pid, "S"), "it sleeps")
+        os.kill(pid, signal.SIGSTOP)
+        try:
+            wait_until(lambda: has_state(pid, "T"), "it stops")
+            yield
+        finally:
+            os.kill(pid, signal.SIGCONT)
+
+
+class EarlyRelease(Writers):
     def wait_for_the_lock(self):
         """A real writer would flush what it reads, and so hide a holder that does not."""
         db = self.connect()
@@ -164,6 +183,133 @@ class EarlyRelease(FlushTest):
 
 class WithoutGroupCommit(EarlyRelease):
     group_commit = "off"
+
+
+class Overtaking(Writers):
+    """A waiter is suspended, which stands for the time that it takes to wake up."""
+
+    def append(self, db, text):
+        return db.row("commit_request", self.name, f'<patch><add sel="/a">{text}</add></patch>').committed
+
+    def test_a_writer_overtakes_the_queue_but_not_one_who_waits_for_the_row(self):
+        holder, first, second, late, later = (self.writer() for _ in range(5))
+        holder.execute("BEGIN")
+        first.execute("BEGIN")
+        self.append(holder, "0")
+        at_the_row = self.blocked(first, self.append, first, "1")
+        in_the_queue = self.blocked(second, self.append, second, "4")
+        with self.suspended(second):
+            with self.suspended(first):
+                holder.execute("COMMIT")
+                behind = self.blocked(late, self.append, late, "5")
+            self.assertTrue(at_the_row.result())
+            self.append(first, "2")
+            first.execute("COMMIT")
+            self.assertTrue(self.pool.submit(self.append, later, "3").result(60))
+        self.assertTrue(in_the_queue.result() and behind.result())
+        self.assertEqual(self.db.scalar(self.name, "/a"), "012345")
+
+
+class Unconfirmed(Writers):
+    """A writer that has released its locks is suspended in the commit_delay before its flush."""
+
+    def setUp(self):
+        super().setUp()
+        self.db.execute("ALTER SYSTEM SET fsync = on")
+        self.db.execute("SELECT pg_reload_conf()")
+        wait_until(lambda: self.db.value("SHOW fsync") == "on", "flushes can be delayed")
+        self.db.call("put_document", self.name, "<r><a>0</a><b>0</b><c>0</c></r>")
+        self.asynchronous = self.connect(options="-c synchronous_commit=off")
+        self.reader = self.connect()
+
+    def append(self, db, element):
+        return db.row("commit_request", self.name, f'<patch><add sel="/r/{element}">+</add></patch>').ts
+
+    def newest(self):
+        """Returns the newest ts without waiting for its flush."""
+        return self.db.value("SELECT max(ts) FROM xmlsync.version WHERE document ="
+                             " (SELECT id FROM xmlsync.document WHERE name = %s)", self.name)
+
+    @contextlib.contextmanager
+    def unconfirmed(self, after_asynchronous=False):
+        """Changes <a>, and yields the ts before. It tries again if the flush ends before the writer is suspended."""
+        writer, holder = self.writer(), self.asynchronous
+        writer.execute("SET commit_delay = 100000; SET commit_siblings = 0")
+        caught = False
+        while not caught:
+            holder.execute("BEGIN")
+            holder.execute("SELECT FROM xmlsync.document WHERE name = %s FOR NO KEY UPDATE", [self.name])
+            before = self.append(holder, "c") if after_asynchronous else self.newest()
+            done = self.blocked(writer, self.append, writer, "a")
+            lsn = self.db.value("SELECT pg_current_wal_insert_lsn()::text")
+            holder.execute("COMMIT")
+            wait_until(lambda: self.newest() > before, "its version is visible")
+            with self.suspended(writer):
+                if caught := not self.flushed(lsn):
+                    yield before
+            done.result()
+
+    def flushing(self, db, function, *arguments):
+        """Starts a call on a connection, and returns its future once it waits for the suspended writer's flush."""
+        pid = db.info.backend_pid
+        future = self.pool.submit(function, *arguments)
+        wait_until(lambda: future.done() or self.db.value(
+            "SELECT wait_event = 'WALWrite' FROM pg_stat_activity WHERE pid = %s", pid), "the call waits")
+        self.assertFalse(future.done())
+        return future
+
+    def read(self, xpath):
+        row = self.reader.row("evaluate", self.name, xpath)
+        return row.value, row.ts
+
+    def test_an_equal_answer_has_the_confirmed_ts(self):
+        second = self.writer()
+        with self.unconfirmed() as confirmed:
+            done = self.flushing(second, self.append, second, "c")
+            for xpath, value in ("/r/b", "0"), ("count(/r/a)", "1"), ("/r/*[2]/text()", "0"):
+                self.assertEqual(self.pool.submit(self.read, xpath).result(60), (value, confirmed))
+        self.assertEqual(self.read("/r/b"), ("0", done.result()))
+        self.assertEqual(self.db.value("SELECT count(*) FROM pg_locks WHERE objsubid = x'7876'::int"), 0)
+
+    def test_all_other_reads_wait(self):
+        b = f"xmlsync.evaluate('{self.name}', '/r/b')"
+        self.db.execute(f"CREATE OR REPLACE FUNCTION stable() RETURNS bigint LANGUAGE plpgsql STABLE"
+                        f" AS $$DECLARE r record; BEGIN FOR r IN SELECT ts FROM {b} LOOP RETURN r.ts; END LOOP; END$$")
+        queries = [f"SELECT ts FROM xmlsync.evaluate('{self.name}', '{xpath}')"
+                   for xpath in ("/r/a", "/r", "string-length(/r/a)", '/r[a != "0"]/b')]
+        queries += [f"SELECT ts FROM {b}, generate_series(1, 1)",
+                    f"SELECT least(ts, xmlsync.current_ts('{self.name}')) FROM {b}",
+                    f"SELECT least(ts, (SELECT ts FROM {b})) FROM {b}",
+                    f"SELECT ts FROM {b} WHERE ts = xmlsync.current_ts('{self.name}')",
+                    "SELECT stable()", f"SELECT ts FROM {b}"]
+        readers = [self.connect() for _ in queries]
+        readers[-1].execute("BEGIN ISOLATION LEVEL REPEATABLE READ")
+        with self.unconfirmed():
+            reads = [self.flushing(db, db.value, query) for db, query in zip(readers, queries)]
+        self.assertEqual([read.result() for read in reads], [self.newest()] * len(reads))
+
+    def test_an_asynchronous_commit_before_it_is_flushed(self):
+        with self.unconfirmed(after_asynchronous=True):
+            read = self.flushing(self.reader, self.read, "/r/b")
+        self.assertEqual(read.result(), ("0", self.newest()))
+
+    def test_an_asynchronous_commit_after_it_is_not_passed(self):
+        with self.unconfirmed():
+            ts = self.append(self.asynchronous, "c")
+            read = self.flushing(self.reader, self.read, "/r/b")
+        self.assertEqual(read.result(), ("0", ts))
+
+    def test_a_session_does_not_go_back(self):
+        """The second writer's version is flushed by the first, and read, while it is still unconfirmed."""
+        second = self.writer()
+        with contextlib.ExitStack() as stack:
+            with self.unconfirmed():
+                self.flushing(second, self.append, second, "c")
+                stack.enter_context(self.suspended(second))
+            seen = self.read("/r/c")[1]
+            with self.unconfirmed():
+                read = self.flushing(self.reader, self.read, "/r/b")
+            self.assertGreater(read.result()[1], seen)
 
 
 class ClockBehind(ServerTest):

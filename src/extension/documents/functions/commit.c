@@ -54,8 +54,8 @@ typedef struct CommitRequest
 	XsHistory *history; /* as it was before the lock */
 	XsView *rehearsed;	/* a draft of that version, if there was time to make one */
 	RequestOutcome outcome;
-	Datum diff;	 /* 0 if there is none, as when the version of a replayed verdict has been pruned */
-	bool waited; /* for the document's lock */
+	Datum diff; /* 0 if there is none, as when the version of a replayed verdict has been pruned */
+	bool contended; /* other writers wanted the document's lock too */
 	bool made_version;
 } CommitRequest;
 
@@ -184,7 +184,8 @@ apply(CommitRequest *request, DocumentVersions *versions)
 	XsChanges changes = {0};
 	XsVerdict verdict = XS_COMMITTED;
 
-	if (draft && run_table_unchanged(document, request->history->view, versions->snapshot))
+	if (draft && (history == request->history ||
+				  run_table_unchanged(document, request->history->view, versions->snapshot)))
 		xs_draft_move(draft, history->view);
 	else
 	{
@@ -194,7 +195,10 @@ apply(CommitRequest *request, DocumentVersions *versions)
 	if (verdict == XS_COMMITTED)
 		verdict = check_validity(request, draft);
 	if (verdict == XS_COMMITTED)
+	{
+		group_commit_follow(recent_newest_xid(versions->recent));
 		commit_log_add_version(document, &versions->newest, draft, ts, request->id, &changes);
+	}
 	request->made_version = changes.count > 0;
 	if (request->made_version)
 	{
@@ -216,7 +220,7 @@ prepare_to_apply(void *arg)
 {
 	CommitRequest *request = arg;
 
-	request->waited = true;
+	request->contended = true;
 	request->rehearsed = xs_patch_rehearse(request->patch, request->history);
 	commit_log_prepare(request->document);
 }
@@ -318,7 +322,7 @@ commit(const CommitRequest *call, const char *function)
 	}
 	else
 		store_close(store);
-	group_commit_end_commit(only_commits_before, request.waited);
+	group_commit_end_commit(only_commits_before, request.contended);
 
 	return request;
 }

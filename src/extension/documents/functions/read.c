@@ -8,15 +8,16 @@
 #include "extension/documents/access.h"
 #include "extension/pg/call.h"
 #include "extension/documents/entries.h"
+#include "extension/documents/functions/confirmed_read.h"
 
-static XsHistory *
+static DocumentVersions *
 open_as_of(FunctionCallInfo fcinfo, Store *store, int argument)
 {
 	DocumentVersions *versions = access_for_reading(store, call_bytes(fcinfo, 0, "document"));
 
 	if (!PG_ARGISNULL(argument))
 		versions_rewind(versions, versions_require_as_of(versions, PG_GETARG_INT64(argument)));
-	return &versions->history;
+	return versions;
 }
 
 SQL_FUNCTION(xmlsync_get_document)
@@ -25,7 +26,7 @@ SQL_FUNCTION(xmlsync_get_document)
 	XsBuf out = {0};
 
 	datum_buf_reset(&out);
-	xs_write_document(&out, open_as_of(fcinfo, store, 1)->view);
+	xs_write_document(&out, open_as_of(fcinfo, store, 1)->history.view);
 	store_close(store);
 	return datum_buf_finish(&out);
 }
@@ -36,7 +37,7 @@ SQL_FUNCTION(xmlsync_get_prolog)
 	XsBuf out = {0};
 
 	datum_buf_reset(&out);
-	xs_write_prolog(&out, open_as_of(fcinfo, store, 1)->view);
+	xs_write_prolog(&out, open_as_of(fcinfo, store, 1)->history.view);
 	store_close(store);
 	fcinfo->isnull = out.len == VARHDRSZ;
 	return datum_buf_finish(&out);
@@ -63,6 +64,7 @@ typedef struct NodeRows
 {
 	FunctionCallInfo fcinfo;
 	XsHistory *history;
+	int64 ts; /* that the rows report */
 	XsNodeWriter writer;
 	XsBuf previous;				 /* the key of the node before */
 	XS_ARRAY(IdLevel) id_levels; /* of that node */
@@ -111,31 +113,45 @@ add_node_row(void *arg, const XsNode *node)
 	xs_write_node_and_value(&rows->writer, &rows->content, &rows->value, node);
 	if (rows->id.len + rows->value.len + rows->content.len > XS_MAX_RESULT)
 		xs_fail(XS_LIMIT, "result exceeds the limit of %zu MB", XS_MAX_RESULT / XS_MEGABYTE);
-	call_add_row(
-		rows->fcinfo,
-		&(Row){.values = {datum_buf_finish(&rows->id), datum_buf_finish(&rows->value),
-						  datum_buf_finish(&rows->content), Int64GetDatum(rows->history->ts)}});
+	call_add_row(rows->fcinfo,
+				 &(Row){.values = {datum_buf_finish(&rows->id), datum_buf_finish(&rows->value),
+								   datum_buf_finish(&rows->content), Int64GetDatum(rows->ts)}});
 	return true;
+}
+
+static void
+add_answer_rows(NodeRows *rows, const XsAnswer *answer)
+{
+	if (answer->type != XS_NODE_SET)
+		call_add_row(rows->fcinfo, &(Row){{0, bytes_datum(xs_buf_bytes(&answer->text)), 0,
+										   Int64GetDatum(rows->ts)},
+										  {true, false, true, false}});
+	for (size_t i = 0; i < answer->nodes.count; i++)
+		add_node_row(rows, &answer->nodes.items[i]);
 }
 
 SQL_FUNCTION(xmlsync_evaluate)
 {
 	Store *store = store_open();
-	XsHistory *history = open_as_of(fcinfo, store, 4);
+	DocumentVersions *versions = open_as_of(fcinfo, store, 4);
+	XsHistory *history = &versions->history;
 	Bindings bindings = bindings_read(fcinfo, 2, 3);
 	XsXPath *xpath = xs_xpath_compile(call_bytes(fcinfo, 1, "xpath"), &bindings.bindings);
+	NodeRows rows = {fcinfo, history, history->ts, .writer.view = history->view};
 	XsAnswer answer;
 
 	call_begin_rows(fcinfo, 4);
-	if (xs_xpath_type(xpath) == XS_NODE_SET)
-		xs_xpath_visit(xpath, history->view, add_node_row,
-					   &(NodeRows){fcinfo, history, .writer.view = history->view});
+	if (PG_ARGISNULL(4) && confirmed_read_may_help(fcinfo, versions))
+	{
+		rows.ts = confirmed_read(versions, xpath, &answer);
+		add_answer_rows(&rows, &answer);
+	}
+	else if (xs_xpath_type(xpath) == XS_NODE_SET)
+		xs_xpath_visit(xpath, history->view, add_node_row, &rows);
 	else
 	{
 		xs_xpath_evaluate(xpath, history->view, NULL, &answer);
-		call_add_row(fcinfo, &(Row){{0, bytes_datum(xs_buf_bytes(&answer.text)), 0,
-									 Int64GetDatum(history->ts)},
-									{true, false, true, false}});
+		add_answer_rows(&rows, &answer);
 	}
 	store_close(store);
 	return (Datum) 0;

@@ -21,8 +21,8 @@
 
 #define LARGEST_STEP 65536
 
-/* The newest version that a snapshot shows is nearly always among the last few. */
-#define LIKELY_INDEX_TUPLES 6
+/* The newest version that a snapshot shows is nearly always among these, as are recent.h's. */
+#define LIKELY_INDEX_TUPLES 14
 
 /* A commit prunes this many keys, plus twice its own, so pruning keeps up and stays bounded. */
 #define PRUNE_BUDGET 256

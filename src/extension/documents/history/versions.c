@@ -30,6 +30,7 @@ typedef struct Past
 	DocumentVersions *versions;
 	UndoLog log;
 	int64 listing_cost;
+	int64 recent_age; /* how many versions it is before the newest, or 0 if it is not recent */
 	bool listed;
 	XsKeyList keys;
 	Overlay *overlay; /* see overlay_of() */
@@ -37,7 +38,7 @@ typedef struct Past
 } Past;
 
 static void
-list_keys(Past *past)
+list_keys_of_log(Past *past)
 {
 	TableScan *scan = past->versions->commit_log;
 
@@ -45,6 +46,15 @@ list_keys(Past *past)
 	scan_where_int8(scan, VERSION_TS, BTGreaterStrategyNumber, past->log.since);
 	for (scan_start(scan); scan_next(scan, ForwardScanDirection);)
 		xs_key_list_add_run(&past->keys, scan_bytes(scan, VERSION_KEYS));
+}
+
+static void
+list_keys(Past *past)
+{
+	if (past->recent_age == 0)
+		list_keys_of_log(past);
+	for (int64 age = 0; age < past->recent_age; age++)
+		xs_key_list_add_run(&past->keys, recent_at(past->versions->recent, age)->keys);
 	xs_key_list_order(&past->keys, false);
 	past->listed = true;
 }
@@ -175,6 +185,23 @@ check_future(const Document *document, int64 ts)
 		document_outdated(document);
 }
 
+/* Returns the past at a ts if that is of a recent version before the newest, and otherwise NULL. */
+static Past *
+make_recent_past(DocumentVersions *versions, int64 ts)
+{
+	const RecentVersion *found =
+		ts < versions->newest.ts ? recent_find(versions->recent, ts) : NULL;
+
+	if (found == NULL)
+		return NULL;
+
+	Past *past = make_past(versions, &(Version){.ts = ts, found->serial, found->logged});
+
+	past->recent_age = versions->newest.serial - found->serial;
+	past->listing_cost = 0;
+	return past;
+}
+
 static XsPast *
 find_past(XsHistory *history, int64_t ts)
 {
@@ -187,7 +214,7 @@ find_past(XsHistory *history, int64_t ts)
 		return known->pointer;
 	if (ts > version.ts)
 		check_future(versions->document, ts);
-	if (ts <= history->ts &&
+	if (ts <= history->ts && (past = make_recent_past(versions, ts)) == NULL &&
 		(ts == version.ts ||
 		 commit_log_find(versions->commit_log, versions->document, ts, true, &version)))
 		past = make_past(versions, &version);
@@ -228,7 +255,7 @@ versions_written_keys(DocumentVersions *versions, XsPast *since, XsKeyVisitor vi
 }
 
 static DocumentVersions *
-make_versions(Document *document, Snapshot snapshot, const Version *newest)
+make_versions(Document *document, Snapshot snapshot, const Version *newest, Recent *recent)
 {
 	DocumentVersions *versions = palloc(sizeof(DocumentVersions));
 	XsView *view = run_table_view(document, snapshot);
@@ -239,6 +266,7 @@ make_versions(Document *document, Snapshot snapshot, const Version *newest)
 		.document = document,
 		.snapshot = snapshot,
 		.newest = *newest,
+		.recent = recent,
 		.newest_view = view,
 		.commit_log = scan_make(document->store, INDEX_VERSION, snapshot),
 		.undo = scan_make(document->store, INDEX_UNDO, snapshot),
@@ -249,9 +277,10 @@ make_versions(Document *document, Snapshot snapshot, const Version *newest)
 DocumentVersions *
 versions_open(Document *document, Snapshot snapshot)
 {
-	Version newest = commit_log_newest(document, snapshot);
+	Version newest;
+	Recent *recent = recent_open(document, snapshot, &newest);
 
-	return make_versions(document, snapshot, &newest);
+	return make_versions(document, snapshot, &newest, recent);
 }
 
 /* There may be versions between a standby's newest and a time that it has not replayed up to. */
@@ -350,7 +379,9 @@ versions_refresh(DocumentVersions *versions)
 		return versions;
 
 	Snapshot snapshot = store_transaction_snapshot(document->store);
-	Version newest = commit_log_newest(document, snapshot);
+	Version newest;
+	Recent *recent = recent_open(document, snapshot, &newest);
 
-	return newest.ts == versions->newest.ts ? versions : make_versions(document, snapshot, &newest);
+	return newest.ts == versions->newest.ts ? versions
+											: make_versions(document, snapshot, &newest, recent);
 }

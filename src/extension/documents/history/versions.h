@@ -6,7 +6,7 @@
 #define DOCUMENTS_VERSIONS_H
 
 #include "core/base/map.h"
-#include "extension/documents/history/commit_log.h"
+#include "extension/documents/history/recent.h"
 
 typedef struct DocumentVersions
 {
@@ -14,6 +14,7 @@ typedef struct DocumentVersions
 	Document *document;
 	Snapshot snapshot;
 	Version newest;
+	Recent *recent;
 	XsView *newest_view;
 	TableScan *commit_log;
 	TableScan *undo;

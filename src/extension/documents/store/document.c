@@ -206,15 +206,42 @@ document_try_lock_as_writer(Document *document, Snapshot snapshot)
 		   document_try_lock(document, snapshot);
 }
 
+/* Tells whether a session waits for the row itself, and so holds the heavyweight lock on its tid.
+ */
+static bool
+row_is_awaited(Document *document)
+{
+	LOCKTAG tag;
+
+	SET_LOCKTAG_TUPLE(
+		tag, MyDatabaseId, RelationGetRelid(store_table(document->store, TABLE_DOCUMENT, true)),
+		ItemPointerGetBlockNumber(&document->tid), ItemPointerGetOffsetNumber(&document->tid));
+	return LockWaiterCount(&tag) > 0;
+}
+
+/*
+ * Takes the lock if it is free, even ahead of the queue, whose head needs some time to wake up.  If
+ * that then finds the lock taken it waits for the row, and is not overtaken again.
+ */
+static bool
+overtake(Document *document, Snapshot snapshot)
+{
+	return (TransactionIdIsValid(GetTopTransactionIdIfAny()) || !row_is_awaited(document)) &&
+		   document_try_lock(document, snapshot);
+}
+
 bool
 document_lock_for_commit(Document *document, Snapshot snapshot, void (*meanwhile)(void *arg),
 						 void *arg)
 {
 	uint64 queue = writer_queue_of(document);
 
-	if (document_try_lock_as_writer(document, snapshot))
+	/* If the newest version is not even flushed yet, other writers are likely to want the lock. */
+	if (!group_commit_would_wait() && overtake(document, snapshot))
 		return true;
 	meanwhile(arg);
+	if (overtake(document, snapshot))
+		return true;
 	store_stop_scans(document->store);
 	writer_queue_join(queue, true);
 	Assert(writer_queue_admits_me(queue));

@@ -74,7 +74,7 @@ extern XsKeyList document_names(Store *store, Snapshot snapshot);
  */
 extern bool document_lock(Document *document, Snapshot snapshot, LockTupleMode mode);
 
-/* The same for a writer.  If it has to wait, it first calls meanwhile(arg). */
+/* The same for a writer.  If the lock is in demand, it first calls meanwhile(arg). */
 extern bool document_lock_for_commit(Document *document, Snapshot snapshot,
 									 void (*meanwhile)(void *arg), void *arg);
 
