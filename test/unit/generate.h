@@ -36,6 +36,9 @@ extern char *random_point(void);
 extern char *random_points(size_t count);
 extern const char *random_range_query(void);
 
+/* An operation that moves a number in one of so many points, or adds or removes something there. */
+extern const char *random_move(size_t points);
+
 /*
  * generate_patch.c.  Most operations suit their targets in this version.  A portable patch has
  * portable selectors, and neither node ids nor operations on namespace declarations.

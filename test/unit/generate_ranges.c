@@ -127,3 +127,28 @@ random_range_query(void)
 							: "%s",
 				  path);
 }
+
+const char *
+random_move(size_t points)
+{
+	const char *point = format("(//a)[%zu]", 1 + random_below(points));
+	const char *number = random_measure();
+
+	switch (random_below(9))
+	{
+		case 0:
+			return format("<remove sel='%s'/>", point);
+		case 1:
+			return format("<add sel='%s' pos='after'>%s</add>", point, random_point());
+		case 2:
+			return format("<add sel='%s/b[1]'>%s</add>", point, PICK("<c>1</c>", "<!---->5", "0"));
+		case 3:
+			return format("<add sel='%s'><b>%s</b></add>", point, number);
+		case 4:
+			return format("<replace sel='%s/b[1]/text()[1]'>%s</replace>", point, number);
+		case 5:
+			return format("<remove sel='%s/@%s'/>", point, PICK("x", "k"));
+		default:
+			return format("<replace sel='%s/@%s'>%s</replace>", point, PICK("x", "y", "k"), number);
+	}
+}

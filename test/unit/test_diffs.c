@@ -50,7 +50,8 @@ random_query(void)
 	return PICK("/", "/*", "//a", "//b", "//c", "/*/*[1]", "/*/*[last()]", "//@n", "//@*",
 				"//text()", "//a/text()[1]", "//*[@id = 1]", "//*[. = 2]", "//namespace::r",
 				"//b/namespace::*", "//processing-instruction()", "//a//b", "//p:*", "/node()",
-				"//*[not(*)]", "//node()[2]", "string(/)");
+				"//*[not(*)]", "//node()[2]", "string(/)", "//*[@n > 1]", "//*[. >= 2]//node()",
+				"//a[b or @id < 3]/@* | //b[. > 1]");
 }
 
 static void

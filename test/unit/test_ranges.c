@@ -2,7 +2,7 @@
  * test_ranges.c
  *	  Ranges give what a scan gives, cost what the better way costs, and have small footprints.
  */
-#include "core/validation/validate.h"
+#include "core/diff/diff.h"
 #include "core/validation/downward.h"
 #include "document.h"
 #include "generate.h"
@@ -17,32 +17,6 @@ answer_in(const XsXPath *xpath, XsView *view)
 	XsAnswer answer = evaluate(xpath, view);
 
 	return describe_answer(view, &answer);
-}
-
-/* Returns an operation that moves a number, or adds or removes something near one. */
-static const char *
-random_move(size_t points)
-{
-	const char *point = format("(//a)[%zu]", 1 + random_below(points));
-	const char *number = random_measure();
-
-	switch (random_below(9))
-	{
-		case 0:
-			return format("<remove sel='%s'/>", point);
-		case 1:
-			return format("<add sel='%s' pos='after'>%s</add>", point, random_point());
-		case 2:
-			return format("<add sel='%s/b[1]'>%s</add>", point, PICK("<c>1</c>", "<!---->5", "0"));
-		case 3:
-			return format("<add sel='%s'><b>%s</b></add>", point, number);
-		case 4:
-			return format("<replace sel='%s/b[1]/text()[1]'>%s</replace>", point, number);
-		case 5:
-			return format("<remove sel='%s/@%s'/>", point, PICK("x", "k"));
-		default:
-			return format("<replace sel='%s/@%s'>%s</replace>", point, PICK("x", "y", "k"), number);
-	}
 }
 
 typedef struct Touches
@@ -91,6 +65,24 @@ check_read(Store *store, const char *text, size_t then)
 	}
 }
 
+/* Returns the diff for some queries that a client holds as of a version. */
+static char *
+diff_for(Store *store, const char *const *queries, size_t count, size_t then, bool optimize)
+{
+	XsHistory *history = store_history(store, optimize);
+	XsRead reads[QUERIES];
+	XsRead *entries[QUERIES];
+	XsBuf diff = {0};
+
+	for (size_t i = 0; i < count; i++)
+	{
+		reads[i] = (XsRead){compile(queries[i]), store_ts(store, then), 'c', i + 1};
+		xs_read_check(entries[i] = &reads[i], history);
+	}
+	xs_diff_write(&diff, &(XsDiff){history, entries, count, .format = 1});
+	return buf_text(&diff);
+}
+
 static void
 verdicts(void)
 {
@@ -107,6 +99,13 @@ verdicts(void)
 		for (size_t i = 0; i < QUERIES; i++)
 			check_read(store, queries[i],
 					   store_newest(store) - 1 - random_below(store_newest(store)));
+		for (size_t i = 0; i < QUERIES; i += 4)
+		{
+			size_t then = random_below(store_newest(store));
+
+			require_same(diff_for(store, queries + i, 4, then, true),
+						 diff_for(store, queries + i, 4, then, false), queries[i]);
+		}
 	}
 }
 
@@ -180,13 +179,24 @@ boxes(void)
 		xs_read_check(&read, store_history(store, true));
 		assume(read.stale == inside && read.now == NULL);
 	}
+
+	XsRead read = {box, store_ts(store, 2), 'c', 1};
+	XsHistory *history;
+	XsBuf diff = {0};
+
+	assume(store_patch(store, "<patch><replace sel='//a[@id = 5000001200]/@x'>21</replace>"
+							  "<remove sel='//a[@id = 5000001221]'/></patch>") == XS_COMMITTED);
+	xs_read_check(&read, history = store_history(store, true));
+	xs_diff_write(&diff, &(XsDiff){history, (XsRead *[]){&read}, 1, .format = 1});
+	assume(strstr(buf_text(&diff), " in=") && strstr(buf_text(&diff), " out="));
+	assume(read.now == NULL && read.then == NULL);
 }
 
 int
 main(void)
 {
-	tap_property("ranges are validated exactly", 12, verdicts);
+	tap_property("ranges are validated and diffed exactly", 12, verdicts);
 	tap_case("a range costs little more than the better of the index and a scan", costs);
-	tap_case("a box has two intervals, and is validated without being evaluated", boxes);
+	tap_case("a box has two intervals, and is validated and diffed without being evaluated", boxes);
 	return tap_done();
 }

@@ -8,6 +8,11 @@
  */
 #include "core/diff/plan.h"
 
+#include "core/validation/downward.h"
+
+/* A costly query is evaluated only at the subtrees that the client lacks, if they are so few. */
+#define MOST_LACKING 16
+
 typedef struct Planner
 {
 	XsPlan *plan;
@@ -109,7 +114,7 @@ compare_inner(void *arg, XsBytes key)
 static const XsAnswer *
 old_part(const XsRead *entry)
 {
-	return entry->expired ? NULL : entry->around ? entry->around : entry->then;
+	return entry->expired ? NULL : entry->around ? entry->around_then : entry->then;
 }
 
 static void
@@ -153,13 +158,50 @@ overlaps(const XsKeyList *outermost, const XsAnswer *answer)
 	return false;
 }
 
-static bool
-all_cached(const XsPlan *plan)
+/* Lists the wanted subtrees that are not known to be cached, but stops at one too many. */
+static void
+list_lacking(const XsPlan *plan, XsKeyList *lacking)
 {
-	for (size_t i = 0; i < plan->wanted.count; i++)
+	for (size_t i = 0; i < plan->wanted.count && lacking->count <= MOST_LACKING; i++)
 		if (!xs_key_list_cover(&plan->cached, plan->wanted.items[i]))
-			return false;
-	return true;
+			xs_key_list_add(lacking, plan->wanted.items[i]);
+}
+
+/* Adds those nodes of an entry's old answer that contain a subtree or lie in it, or more. */
+static void
+add_overlapping(XsKeyList *keys, const XsRead *entry, XsBytes subtree)
+{
+	XsView *then = entry->past->view(entry->past);
+	XsIterator next;
+	XsAnswer found;
+	XsKey end;
+
+	xs_key_set(&end, subtree);
+	end.data[end.len++] = 0xFF;
+
+	bool more = xs_iterator_seek(&next, then, xs_key(&end), XS_ROOT_KEY.len);
+
+	xs_xpath_evaluate_within(entry->xpath, then,
+							 &(XsSpan){subtree, more ? next.record.key : XS_EMPTY}, &found);
+	xs_iterator_close(&next);
+	add_nodes(keys, &found);
+	xs_answer_free(&found);
+}
+
+/* Adds what matters of the nodes that a client holds by an entry. */
+static void
+add_held(Planner *planner, XsRead *entry, const XsKeyList *lacking)
+{
+	bool within = planner->history->view->optimize && entry->now == NULL &&
+				  lacking->count <= MOST_LACKING && xs_xpath_is_downward(entry->xpath);
+
+	/* A span cannot begin at a namespace node. */
+	for (size_t i = 0; within && i < lacking->count; i++)
+		within = xs_key_valid(lacking->items[i]);
+	for (size_t i = 0; within && i < lacking->count; i++)
+		add_overlapping(&planner->plan->cached, entry, lacking->items[i]);
+	if (!within)
+		add_nodes(&planner->plan->cached, xs_read_then(entry, planner->history));
 }
 
 static bool
@@ -174,6 +216,7 @@ find_cached(Planner *planner)
 {
 	XsKeyList *cached = &planner->plan->cached;
 	XsKeyList asked = {0};
+	XsKeyList lacking = {0};
 
 	xs_key_list_visit(&planner->plan->whole, XS_EMPTY, xs_key_list_add, cached);
 	for (size_t i = 0; i < planner->count; i++)
@@ -183,7 +226,8 @@ find_cached(Planner *planner)
 			add_nodes(cached, old_part(planner->entries[i]));
 	xs_key_list_order(cached, true);
 	xs_key_list_order(&asked, true);
-	if (asked.count == 0 && all_cached(planner->plan))
+	list_lacking(planner->plan, &lacking);
+	if (asked.count == 0 && lacking.count == 0)
 		return;
 	for (size_t i = 0; i < planner->count; i++)
 	{
@@ -192,12 +236,13 @@ find_cached(Planner *planner)
 		if (!has_nodes(entry) || xs_read_is_new(entry))
 			continue;
 		xs_poll();
-		entry->needed = overlaps(&asked, xs_read_then(entry, planner->history));
+		entry->needed = asked.count > 0 && overlaps(&asked, xs_read_then(entry, planner->history));
 		if (!entry->stale || entry->around)
-			add_nodes(cached, xs_read_now(entry, planner->history));
+			add_held(planner, entry, &lacking);
 	}
 	xs_key_list_order(cached, true);
 	xs_key_list_free(&asked);
+	xs_key_list_free(&lacking);
 }
 
 static void
@@ -268,11 +313,12 @@ xs_plan_make(XsPlan *plan, XsHistory *history, XsRead *const *entries, size_t co
 	{
 		const XsRead *entry = entries[i];
 		const XsAnswer *then = xs_read_is_new(entry) ? NULL : old_part(entry);
+		const XsAnswer *now = entry->around ? entry->around : entry->now;
 
-		if (i == unlisted || entry->around || !(entry->stale || xs_read_is_new(entry)))
+		if (i == unlisted || (!xs_read_is_new(entry) && xs_read_selects_same(entry)))
 			continue;
-		list_missing(&planner, entry->now, then, (XsItem){.kind = XS_ITEM_IN, .entry = i});
-		list_missing(&planner, then, entry->now, (XsItem){.kind = XS_ITEM_OUT, .entry = i});
+		list_missing(&planner, now, then, (XsItem){.kind = XS_ITEM_IN, .entry = i});
+		list_missing(&planner, then, now, (XsItem){.kind = XS_ITEM_OUT, .entry = i});
 	}
 	xs_sort(plan->items.items, plan->items.count, sizeof(XsItem), xs_order_bytes);
 }

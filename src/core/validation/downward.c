@@ -4,13 +4,17 @@
  *
  * A path selects a node by way of one node for each step, each inside the one before.  Those that
  * contain no written key are the same in both versions, and pass the same tests.  Names never
- * change, so the others matter only at steps that have predicates, and at the last.
+ * change, so the others matter only at steps that have predicates, and at the last.  If one of
+ * them fares differently in the two versions, all of its subtree is compared.
  */
 #include "core/validation/downward.h"
 
 #include "core/xpath/index.h"
 
 #define MAX_STEPS 60
+
+/* With more keys to look at than this, evaluating the query is likely to be quicker. */
+#define MOST_KEYS 2000
 
 /* What is known of an ancestor of the key at hand. */
 typedef struct Level
@@ -22,8 +26,9 @@ typedef struct Level
 typedef struct Comparison
 {
 	XpRun runs[2]; /* then and now */
-	const XsKeyList *written;
-	XsNodes *around;
+	XsKeyList *written;
+	XsAnswer *around;
+	XsKeyList differing; /* the nodes that a step selects in only one version */
 } Comparison;
 
 static bool looks_inside(const XpExpr *expr);
@@ -121,37 +126,39 @@ advance(XpRun *run, const XpStep *step, uint64_t state, XsBytes key, uint64_t *d
 	return next;
 }
 
-/* Moves a level down to a key.  Returns false if a step tells the two versions apart there. */
-static bool
+/* Moves a level down to a key, and notes what the steps make of its node. */
+static void
 descend(Comparison *comparison, const XpStep *steps, Level *level, XsBytes key)
 {
 	uint64_t decisive[2];
 	uint64_t last = 1;
 
-	level->key_len = key.len;
-	for (int i = 0; i < 2; i++)
-		level->states[i] =
-			advance(&comparison->runs[i], steps, level->states[i], key, &decisive[i]);
 	for (const XpStep *step = steps; step->next; step = step->next)
 		last <<= 1;
-	if (decisive[1] & last)
+	level->key_len = key.len;
+	for (int i = 0; i < 2; i++)
 	{
-		XsNode node = xs_view_existing(comparison->runs[1].view, key);
+		level->states[i] =
+			advance(&comparison->runs[i], steps, level->states[i], key, &decisive[i]);
+		if (decisive[i] & last)
+		{
+			XsNode node = xs_view_existing(comparison->runs[i].view, key);
 
-		xs_nodes_add(comparison->around, &node);
+			xs_nodes_add(&comparison->around[i].nodes, &node);
+		}
 	}
-	return decisive[0] == decisive[1];
+	if (decisive[0] != decisive[1])
+		xs_key_list_add(&comparison->differing, key);
 }
 
-static bool
-path_selects_same(Comparison *comparison, const XpStep *steps)
+static void
+follow_path(Comparison *comparison, const XpStep *steps)
 {
 	const XsKeyList *written = comparison->written;
 	XS_ARRAY(Level) levels = {0};
-	bool same = true;
 
 	*XS_PUSH(levels) = (Level){XS_ROOT_KEY.len, {1, 1}};
-	for (size_t i = 0; same && i < written->count; i++)
+	for (size_t i = 0; i < written->count; i++)
 	{
 		XsBytes key = written->items[i];
 		size_t shared = xs_common(key, i ? written->items[i - 1] : XS_ROOT_KEY);
@@ -159,51 +166,84 @@ path_selects_same(Comparison *comparison, const XpStep *steps)
 		while (levels.items[levels.count - 1].key_len > shared)
 			levels.count--;
 		for (Level level = levels.items[levels.count - 1];
-			 same && level.key_len < key.len && (level.states[0] | level.states[1]);)
+			 level.key_len < key.len && (level.states[0] | level.states[1]);)
 		{
-			same =
-				descend(comparison, steps, &level, xs_head(key, xs_key_step(key, level.key_len)));
+			descend(comparison, steps, &level, xs_head(key, xs_key_step(key, level.key_len)));
 			*XS_PUSH(levels) = level;
 		}
 	}
 	xs_free(levels.items);
-	return same;
 }
 
-/* Tries to prove that an expression has the same value, or if it gives nodes, the same nodes. */
+/* Follows the paths of an expression.  Returns false if it has a value that may have changed. */
 static bool
-is_same(Comparison *comparison, const XpExpr *expr)
+follow(Comparison *comparison, const XpExpr *expr)
 {
-	size_t found = comparison->around->count;
+	XsNodes *found = &comparison->around[1].nodes;
+	size_t found_before = found->count;
 
 	if (expr->kind == XP_PATH)
-		return path_selects_same(comparison, expr->steps);
+		follow_path(comparison, expr->steps);
 	for (const XpExpr *operand = expr->operands; operand; operand = operand->next)
-		if (!is_same(comparison, operand))
+		if (!follow(comparison, operand))
 			return false;
 	if (expr->kind == XP_CALL && (expr->function->flags & XP_IGNORES_CONTENT))
-		comparison->around->count = found;
-	return expr->kind == XP_UNION || comparison->around->count == found;
+		found->count = found_before;
+	return expr->type == XS_NODE_SET ||
+		   (found->count == found_before && comparison->differing.count == 0);
+}
+
+/* Adds all keys under the differing nodes to the written ones.  Returns false if they are many. */
+static bool
+add_subtrees(Comparison *comparison)
+{
+	XsKeyList *written = comparison->written;
+	XsIterator iterator;
+
+	xs_key_list_order(&comparison->differing, true);
+	for (size_t i = 0; i < comparison->differing.count; i++)
+	{
+		/* Those that only the earlier version has are among the written ones. */
+		bool more =
+			xs_iterator_open(&iterator, comparison->runs[1].view, comparison->differing.items[i]);
+
+		for (; more && written->count < MOST_KEYS; more = xs_iterator_next(&iterator))
+			xs_key_list_add(written, iterator.record.key);
+		xs_iterator_close(&iterator);
+		if (more)
+			return false;
+	}
+	xs_key_list_order(written, false);
+	return true;
 }
 
 bool
-xs_xpath_selects_same(const XsXPath *xpath, XsView *then, XsView *now, const XsKeyList *written,
-					  XsAnswer *around)
+xs_xpath_compare_around(const XsXPath *xpath, XsView *const versions[2], XsKeyList *written,
+						XsAnswer around[2])
 {
-	Comparison comparison = {{{.view = then}, {.view = now}}, written, &around->nodes};
+	Comparison comparison = {.written = written, .around = around};
 
 	xs_assert(xs_key_list_is_ordered(written, false));
-	*around = (XsAnswer){.type = xpath->root->type};
 	for (int i = 0; i < 2; i++)
+	{
+		around[i] = (XsAnswer){.type = xpath->root->type};
+		comparison.runs[i].view = versions[i];
 		xp_run_begin(&comparison.runs[i], xpath);
+	}
 
-	bool same = is_same(&comparison, xpath->root);
+	bool known = follow(&comparison, xpath->root);
 
+	if (known && comparison.differing.count > 0)
+		known = add_subtrees(&comparison) && follow(&comparison, xpath->root);
 	for (int i = 0; i < 2; i++)
+	{
 		xp_run_end(&comparison.runs[i], xpath);
-	if (around->nodes.count > 0)
-		xs_nodes_order(&around->nodes);
-	return same;
+		if (xpath->root->type != XS_NODE_SET)
+			xs_nodes_free(&around[i].nodes);
+		xs_nodes_order(&around[i].nodes);
+	}
+	xs_key_list_free(&comparison.differing);
+	return known;
 }
 
 /* Returns the first step with predicates of a query that has just one path, or NULL. */

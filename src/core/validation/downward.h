@@ -18,12 +18,13 @@
 extern bool xs_xpath_is_downward(const XsXPath *xpath);
 
 /*
- * Tries to prove that a downward query selects the same nodes, or has the same value, in two
- * versions whose nodes differ only at an ordered list of keys.  If it returns true, "around" has
- * the selected nodes that are, or contain, one of these keys.
+ * Compares the answers of a downward query in two versions whose nodes differ only at an ordered
+ * list of keys, to which it may add some.  Returns false if it cannot tell.  Otherwise a value is
+ * the same in both.  Of a node-set, "around" gets for each version the nodes that are, or contain,
+ * one of those keys; the other nodes are the same in both.
  */
-extern bool xs_xpath_selects_same(const XsXPath *xpath, XsView *then, XsView *now,
-								  const XsKeyList *written, XsAnswer *around);
+extern bool xs_xpath_compare_around(const XsXPath *xpath, XsView *const versions[2],
+									XsKeyList *written, XsAnswer around[2]);
 
 /*
  * Looks for intervals of index keys that bound a query, and adds up to XS_MAX_BOUNDS to an empty

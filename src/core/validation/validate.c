@@ -9,7 +9,7 @@
  * After 2 or 3 the insides of the selected nodes are compared, but only at the logged keys.  Where
  * the names show that the same nodes are selected, and few keys were logged, only the selected
  * nodes around those keys are looked for, so the cost does not grow with the answer.  The same
- * holds for a downward query whose predicates say the same in both versions around those keys.
+ * holds for a downward query, whatever names were written: it is followed there in both versions.
  */
 #include "core/validation/validate.h"
 
@@ -167,6 +167,18 @@ add_to_focus(void *focus, XsBytes key)
 	return ((XsKeyList *) focus)->count < MOST_FOCUS_KEYS && xs_key_list_add(focus, key);
 }
 
+static void
+compare_around(XsRead *read, XsHistory *history, XsKeyList *focus)
+{
+	XsView *versions[] = {read->past->view(read->past), history->view};
+	XsAnswer *around = xs_alloc(2 * sizeof(XsAnswer));
+
+	if (!xs_xpath_compare_around(read->xpath, versions, focus, around))
+		return;
+	read->around = &around[1];
+	read->around_then = &around[same_selection(&around[0], &around[1])];
+}
+
 /* Returns false if this way is not open. */
 static bool
 check_around_changes(XsRead *read, XsHistory *history)
@@ -185,18 +197,18 @@ check_around_changes(XsRead *read, XsHistory *history)
 		return false;
 	if (read->past->changes(read->past, XS_ROOT_KEY, add_to_focus, &focus))
 	{
-		XsAnswer *around = xs_alloc(sizeof(XsAnswer));
-
 		xs_key_list_order(&focus, false);
 		if (can_focus)
-			xs_xpath_evaluate_around(read->xpath, history->view, &focus, around);
-		if (can_focus || xs_xpath_selects_same(read->xpath, read->past->view(read->past),
-											   history->view, &focus, around))
 		{
-			read->around = around;
-			read->stale = !same_insides(read, history, around);
+			read->around_then = read->around = xs_alloc(sizeof(XsAnswer));
+			xs_xpath_evaluate_around(read->xpath, history->view, &focus, read->around);
 		}
+		else
+			compare_around(read, history, &focus);
 	}
+	if (read->around)
+		read->stale =
+			read->around != read->around_then || !same_insides(read, history, read->around);
 	xs_key_list_free(&focus);
 	return read->around != NULL;
 }
@@ -214,7 +226,7 @@ void
 xs_read_screen(XsRead *read, XsHistory *history)
 {
 	xs_poll();
-	read->around = NULL;
+	read->around_then = read->around = NULL;
 	read->past = history->past(history, read->ts);
 	read->expired = read->stale = read->past == NULL;
 	read->now = read->expired ? NULL : read->then;
@@ -282,5 +294,7 @@ xs_read_then(XsRead *read, XsHistory *history)
 {
 	if (read->past == NULL)
 		return NULL;
-	return read->stale && !read->around ? read->then : xs_read_now(read, history);
+	if (read->around != read->around_then && read->then == NULL)
+		read->then = evaluate(read, read->past->view(read->past), NULL);
+	return xs_read_selects_same(read) ? xs_read_now(read, history) : read->then;
 }

@@ -21,8 +21,9 @@ typedef struct XsRead
 	bool expired;
 	bool stale;
 	XsPast *past;
-	XsAnswer *around;	  /* if the same nodes are selected: those that were written in; or NULL */
-	XsKeyList redeclared; /* ancestors of its nodes whose namespace declarations changed */
+	XsAnswer *around;	   /* a part of the answer outside which nothing has changed; or NULL */
+	XsAnswer *around_then; /* that part of the old answer; one object if they have the same nodes */
+	XsKeyList redeclared;  /* ancestors of its nodes whose namespace declarations changed */
 
 	/* Set by xs_diff_write(): the new query's answer lies partly in this one's. */
 	bool needed;
@@ -38,6 +39,13 @@ static inline bool
 xs_read_is_new(const XsRead *read)
 {
 	return read->is_new || read->list == 'q';
+}
+
+/* Returns whether a check has found that an entry selects the nodes that it did. */
+static inline bool
+xs_read_selects_same(const XsRead *read)
+{
+	return !read->stale || (read->around && read->around == read->around_then);
 }
 
 /* Finds out whether an entry has expired or is stale, exactly. */
