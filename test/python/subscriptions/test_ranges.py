@@ -47,6 +47,11 @@ class Ranges(SubscriberTest):
         self.versions.append(reply.ts)
         return patch
 
+    def replace_all(self, rng):
+        """Makes a commit so large that it is logged by whole runs."""
+        self.versions.append(self.db.call("put_document", "map", random_maps.document(rng, NODES)))
+        return "a new map"
+
     def stage(self):
         return next(iter(self.db.column("SELECT stage FROM xmlsync.conversions")), "done")
 
@@ -82,7 +87,7 @@ class Ranges(SubscriberTest):
                 self.follow_queries(rng, 20)
                 while (stage := self.stage()) != "done":
                     self.counts[stage] += 1
-                    self.play(rng, lambda: self.commit(rng))
+                    self.play(rng, lambda: (self.replace_all if self.counts[stage] == 3 else self.commit)(rng))
                     self.assertEqual(self.db.call("convert_step", "map", 120 if stage == "building" else 40),
                                      stage != "waiting")
                     self.assertEqual(self.db.call("current_ts", "map"), self.versions[-1])
