@@ -35,6 +35,7 @@ xs_page_make(XsBytes low, XsBytes fence, XsBytes run)
 	memset(at, 0, XS_UNPACK_AHEAD);
 	memset(page->origin, 0, sizeof(page->origin));
 	page->references = 1;
+	page->last_seek.offset = 0;
 	page->plain = NULL;
 	page->arena = (XsArena){0};
 	return page;
@@ -70,6 +71,21 @@ xs_page_decompress(XsPage *page, XsDecompressor *decompressor, XsBytes compresse
 	return value->text;
 }
 
+/* Returns where a seek can start, and how much the key shares with the record before that. */
+static inline size_t
+resume_seek(const XsSeek *last, XsBytes key, size_t *matched)
+{
+	if (last->offset == 0)
+		return 1;
+
+	size_t shared = xs_common(xs_bytes(last->key, last->key_len), key);
+
+	if (shared < last->key_len && (shared == key.len || key.data[shared] < last->key[shared]))
+		return 1;
+	*matched = XS_MIN(shared, last->shared);
+	return last->offset;
+}
+
 /*
  * No key is put together.  A record that shares more with its predecessor than the sought key does
  * is still too small, and one that shares less is already too large.
@@ -77,9 +93,10 @@ xs_page_decompress(XsPage *page, XsDecompressor *decompressor, XsBytes compresse
 const uint8_t *
 xs_page_seek(const XsPage *page, XsBytes key, size_t *shared)
 {
-	const uint8_t *at = page->run.data + 1;
-	const uint8_t *end = page->run.data + page->run.len;
+	XsSeek *last = (XsSeek *) &page->last_seek; /* no caller can see it change */
 	size_t matched = 0;
+	const uint8_t *at = page->run.data + resume_seek(last, key, &matched);
+	const uint8_t *end = page->run.data + page->run.len;
 
 	while (at < end)
 	{
@@ -99,6 +116,13 @@ xs_page_seek(const XsPage *page, XsBytes key, size_t *shared)
 			matched += more;
 		}
 		at = next;
+	}
+	if (key.len <= sizeof(last->key))
+	{
+		last->offset = (uint32_t) (at - page->run.data);
+		last->shared = (uint8_t) matched;
+		last->key_len = (uint8_t) key.len;
+		xs_bytes_copy(last->key, key);
 	}
 	*shared = matched;
 	return at;

@@ -11,6 +11,15 @@
 
 #include "core/storage/run.h"
 
+/* The last seek in a page, from which one for a greater key can go on.  All zeroes is none. */
+typedef struct XsSeek
+{
+	uint32_t offset; /* of what it found */
+	uint8_t shared;
+	uint8_t key_len;
+	uint8_t key[26];
+} XsSeek;
+
 typedef struct XsPage
 {
 	XsBytes low;		/* its keys are above this */
@@ -20,6 +29,7 @@ typedef struct XsPage
 	size_t references;
 	struct XsPlainValue *plain; /* the values that have been decompressed, last in the run first */
 	XsArena arena;				/* holds them */
+	XsSeek last_seek;
 	uint8_t bytes[];
 } XsPage;
 
@@ -59,7 +69,14 @@ typedef struct XsDecompressor
 extern XsBytes xs_page_decompress(XsPage *page, XsDecompressor *decompressor, XsBytes compressed);
 
 /* Pages that do not overlap, in key order.  All zeroes is an empty set. */
-typedef XS_ARRAY(struct XsPageBlock) XsPages;
+typedef struct XsPages
+{
+	struct XsPageBlock *items;
+	size_t count;
+	size_t room;
+	size_t last_block; /* where the last search ended, and so the next one begins */
+	size_t last_slot;
+} XsPages;
 
 /* The page that covers key, or NULL.  No reference is taken. */
 extern XsPage *xs_page_set_find(const XsPages *pages, XsBytes key);

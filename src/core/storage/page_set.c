@@ -19,20 +19,40 @@ typedef struct XsPageBlock
 	XS_ARRAY(Slot) slots;
 } XsPageBlock;
 
+/* Whether a place exists, and is the first with a fence at or after key. */
+static inline bool
+is_place(const XsPages *pages, const XsPageBlock *block, size_t at, XsBytes key)
+{
+	return at < block->slots.count && xs_compare(block->slots.items[at].fence, key) >= 0 &&
+		   (at ? xs_compare(block->slots.items[at - 1].fence, key) < 0
+			   : block == pages->items || xs_compare(block[-1].fence, key) < 0);
+}
+
 /* Where the first page with a fence at or after key is, or would go.  The set is not empty. */
 static XsPageBlock *
 locate(const XsPages *pages, XsBytes key, size_t *at)
 {
-	XsPageBlock *block = &pages->items[pages->count - 1];
+	XsPageBlock *last = &pages->items[pages->count - 1];
+	XsPageBlock *block = &pages->items[XS_MIN(pages->last_block, pages->count - 1)];
 
-	/* Scans and loads work at the end. */
-	*at = block->slots.count;
-	if (xs_compare(block->fence, key) < 0)
+	/* A scan stays at its place or takes the next one, and a load works at the end. */
+	if (is_place(pages, block, *at = pages->last_slot, key))
 		return block;
-	if (xs_compare(block->slots.items[--*at].page->low, key) < 0)
-		return block;
-	block = &pages->items[xs_lower_bound(pages->items, pages->count - 1, sizeof(XsPageBlock), key)];
-	*at = xs_lower_bound(block->slots.items, block->slots.count - 1, sizeof(Slot), key);
+	if (!is_place(pages, block, ++*at, key))
+	{
+		block = last;
+		*at = block->slots.count;
+		if (xs_compare(block->fence, key) >= 0)
+		{
+			block = &pages->items[xs_lower_bound(pages->items, pages->count - 1,
+												 sizeof(XsPageBlock), key)];
+			*at = xs_lower_bound(block->slots.items, block->slots.count - 1, sizeof(Slot), key);
+		}
+	}
+
+	/* This changes nothing that a caller can see. */
+	((XsPages *) pages)->last_block = block - pages->items;
+	((XsPages *) pages)->last_slot = *at;
 	return block;
 }
 
