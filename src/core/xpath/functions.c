@@ -228,40 +228,86 @@ fn_string_length(const XpCall *call)
 	return (double) length;
 }
 
+/* Makes room in an empty buffer for a result that is no longer than a text. */
+static uint8_t *
+room_for(XsBuf *out, XsBytes text)
+{
+	if (out->room <= text.len)
+		xs_buf_grow(out, text.len + 1);
+	return out->data;
+}
+
+/* Words are short, so this copies bytes without a branch, and takes a space back if it repeats. */
 static void
 fn_normalize_space(const XpCall *call, XsBuf *out)
 {
 	Arguments strings;
 
 	read_strings(call, 1, &strings);
-	for (XsBytes word; (word = xs_word(&strings.at[0])).len;)
+
+	XsBytes text = xs_trim(strings.at[0]);
+	uint8_t *to = room_for(out, text);
+	bool after_space = false;
+
+	for (size_t i = 0; i < text.len; i++)
 	{
-		if (out->len)
-			xs_buf_byte(out, ' ');
-		xs_buf_add(out, word);
+		uint8_t c = text.data[i];
+		bool space = (c == ' ') | (c == '\n') | (c == '\t') | (c == '\r');
+
+		*to = c ^ ((c ^ ' ') & -(int) space);
+		to += !(space & after_space);
+		after_space = space;
 	}
+	out->len = to - out->data;
 	free_strings(&strings);
 }
 
-static void
-fn_translate(const XpCall *call, XsBuf *out)
+static bool
+is_ascii(XsBytes text)
 {
-	Arguments strings;
+	uint8_t bits = 0;
+
+	for (size_t i = 0; i < text.len; i++)
+		bits |= text.data[i];
+	return bits < 0x80;
+}
+
+/* Where the characters of the second and third argument are single bytes. */
+static void
+translate_bytes(XsBytes text, XsBytes from, XsBytes to, XsBuf *out)
+{
+	uint8_t replacements[256];
+	bool dropped[256] = {0};
+	uint8_t *at = room_for(out, text);
+
+	for (size_t i = 0; i < XS_COUNT(replacements); i++)
+		replacements[i] = (uint8_t) i;
+	for (size_t i = from.len; i-- > 0;)
+	{
+		dropped[from.data[i]] = i >= to.len;
+		replacements[from.data[i]] = i < to.len ? to.data[i] : 0;
+	}
+	for (size_t i = 0; i < text.len; i++)
+	{
+		*at = replacements[text.data[i]];
+		at += !dropped[text.data[i]];
+	}
+	out->len = at - out->data;
+}
+
+static void
+translate_characters(XpRun *run, XsBytes text, XsBytes from, XsBytes to, XsBuf *out)
+{
 	XsMap replacements = {0}; /* to one more than an offset in the third argument */
 	bool may_start[256] = {0};
-
-	read_strings(call, 3, &strings);
-
-	XsBytes text = strings.at[0];
-	XsBytes to = strings.at[2];
 	size_t done = 0;
 
-	for (size_t at = 0, offset = 0; at < strings.at[1].len;)
+	for (size_t at = 0, offset = 0; at < from.len;)
 	{
-		XsBytes character = xs_utf8_first(xs_tail(strings.at[1], at));
+		XsBytes character = xs_utf8_first(xs_tail(from, at));
 		XsMapValue *replacement = xs_map_enter(&replacements, character);
 
-		xp_tick(call->run);
+		xp_tick(run);
 		if (replacement->number == 0)
 			replacement->number = offset + 1;
 		may_start[character.data[0]] = true;
@@ -276,7 +322,7 @@ fn_translate(const XpCall *call, XsBuf *out)
 		XsBytes character = xs_utf8_first(xs_tail(text, at));
 		XsMapValue *replacement = xs_map_find(&replacements, character);
 
-		xp_tick(call->run);
+		xp_tick(run);
 		if (replacement == NULL)
 			continue;
 		xs_buf_add(out, xs_bytes(text.data + done, at - done));
@@ -285,6 +331,19 @@ fn_translate(const XpCall *call, XsBuf *out)
 	}
 	xs_buf_add(out, xs_tail(text, done));
 	xs_map_free(&replacements);
+}
+
+static void
+fn_translate(const XpCall *call, XsBuf *out)
+{
+	Arguments strings;
+
+	read_strings(call, 3, &strings);
+	if (is_ascii(strings.at[1]) && is_ascii(strings.at[2]))
+		translate_bytes(strings.at[0], strings.at[1], strings.at[2], out);
+	else
+		translate_characters(call->run, strings.at[0], strings.at[1], strings.at[2], out);
+	xs_poll();
 	free_strings(&strings);
 }
 
