@@ -7,6 +7,7 @@
 #include "postgres.h"
 
 #include "extension/documents/store/tid_cache.h"
+#include "extension/documents/store/run_block.h"
 #include "extension/documents/store/run_splices.h"
 #include "extension/documents/store/long_runs.h"
 #include "extension/documents/store/run_table.h"
@@ -27,31 +28,41 @@ typedef struct RunSource
 	Snapshot snapshot;
 	TableScan *scan;
 	TableScan *by_tid;
+	RunBlock *block; /* once more than a few pages have been fetched */
 	size_t fetched;
-	bool read_ahead; /* the last page was found that way, so this looks like a scan */
+	bool read_ahead;   /* the last page was found that way, so this looks like a scan */
+	bool index_behind; /* pages have come from blocks since the index was read */
 } RunSource;
 
 static XsPage *
-page_at(const RunSource *runs, TableScan *scan)
+page_of(const RunSource *runs, const RunRow *row)
 {
-	ItemPointer tid = scan_tid(scan);
 	XsBuf spliced = {0};
-	XsBytes run = run_splices_apply(scan_bytes(scan, RUN_ENTRIES), &spliced);
+	XsBytes run = run_splices_apply(row->entries, &spliced);
 
 	if (run.data == NULL)
 		xs_run_damaged();
 
-	XsBytes low = scan_bytes(scan, RUN_LOW);
-	XsBytes fence = scan_bytes(scan, RUN_FENCE);
-	XsPage *page = is_stub(run) ? stub_page(runs->document, runs->snapshot, low, fence, run)
-								: xs_page_make(low, fence, run);
-	bool isnull;
+	XsPage *page = is_stub(run)
+					   ? stub_page(runs->document, runs->snapshot, row->low, row->fence, run)
+					   : xs_page_make(row->low, row->fence, run);
 
 	xs_buf_free(&spliced);
 	page->origin[ORIGIN_TID] =
-		(uint64) ItemPointerGetBlockNumber(tid) << 16 | ItemPointerGetOffsetNumber(tid);
-	page->origin[ORIGIN_RANK] = DatumGetUInt32(scan_column(scan, RUN_RANK, &isnull));
+		(uint64) ItemPointerGetBlockNumber(&row->tid) << 16 | ItemPointerGetOffsetNumber(&row->tid);
+	page->origin[ORIGIN_RANK] = (uint32) row->rank;
 	return page;
+}
+
+static XsPage *
+page_at(const RunSource *runs, TableScan *scan)
+{
+	bool isnull;
+	XsBytes entries = scan_bytes(scan, RUN_ENTRIES);
+
+	return page_of(runs,
+				   &(RunRow){*scan_tid(scan), DatumGetInt32(scan_column(scan, RUN_RANK, &isnull)),
+							 scan_bytes(scan, RUN_LOW), scan_bytes(scan, RUN_FENCE), entries});
 }
 
 static bool
@@ -88,17 +99,30 @@ fetch_by_cached_tid(RunSource *runs, XsBytes key)
 }
 
 static XsPage *
+fetch_from_block(RunSource *runs, XsBytes key)
+{
+	if (runs->block == NULL)
+		runs->block = run_block_make(runs->document->store, runs->snapshot, runs->document->id);
+
+	const RunRow *row = run_block_find(runs->block, key);
+
+	runs->index_behind |= row != NULL;
+	return row ? page_of(runs, row) : NULL;
+}
+
+static XsPage *
 fetch(XsSource *source, XsBytes key)
 {
 	RunSource *runs = (RunSource *) source;
 	TableScan *scan = runs->scan;
 	bool few = ++runs->fetched <= FEW_PAGES;
-	XsPage *page = few ? fetch_by_cached_tid(runs, key) : NULL;
+	XsPage *page = few ? fetch_by_cached_tid(runs, key) : fetch_from_block(runs, key);
 	int index_tuples = runs->read_ahead ? SCAN_INDEX_TUPLES : few ? 1 : READ_AHEAD;
 
 	if (page)
 		return page;
-	runs->read_ahead = !few && read_ahead(scan, key);
+	runs->read_ahead = !few && !runs->index_behind && read_ahead(scan, key);
+	runs->index_behind = false;
 	if (!runs->read_ahead)
 	{
 		scan_where_int8(scan, RUN_DOCUMENT, BTEqualStrategyNumber, runs->document->id);
@@ -111,6 +135,8 @@ fetch(XsSource *source, XsBytes key)
 		scan_prefetch(scan);
 	if (few)
 		tid_cache_add(runs->document->id, page, scan_tid(scan));
+	else if (settings_optimize)
+		run_block_note(runs->block, scan_tid(scan));
 	return page;
 }
 
