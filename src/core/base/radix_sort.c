@@ -21,7 +21,7 @@ typedef struct Entry
 	const XsBytes *item;
 } Entry;
 
-static int
+static inline int
 order_entries(const void *a, const void *b)
 {
 	const Entry *x = a;
@@ -38,7 +38,9 @@ insertion_sort(Entry *entries, size_t count)
 		Entry entry = entries[i];
 		size_t at = i;
 
-		for (; at > 0 && order_entries(&entries[at - 1], &entry) > 0; at--)
+		for (; at > 0 && entries[at - 1].head >= entry.head &&
+			   order_entries(&entries[at - 1], &entry) > 0;
+			 at--)
 			entries[at] = entries[at - 1];
 		entries[at] = entry;
 	}
@@ -100,7 +102,7 @@ sort_group(Entry *entries, Entry *spare, size_t count, size_t offset, int passes
 	for (size_t digit = 0, start = 0; digit < XS_COUNT(ends); start = ends[digit++])
 		if (ends[digit] - start > SMALL_GROUP)
 			sort_group(entries + start, spare, ends[digit] - start, offset, passes + 1);
-		else
+		else if (ends[digit] - start > 1)
 			insertion_sort(entries + start, ends[digit] - start);
 }
 
@@ -130,7 +132,10 @@ xs_radix_sort(void *items, size_t count, size_t item_size)
 	load_heads(entries, count, 0);
 	sort_group(entries, entries + count, count, 0, 0);
 	for (size_t i = 0; i < count; i++)
-		memcpy(sorted + i * item_size, entries[i].item, item_size);
+		if (item_size == sizeof(XsBytes))
+			((XsBytes *) (entries + count))[i] = *entries[i].item;
+		else
+			memcpy(sorted + i * item_size, entries[i].item, item_size);
 	memcpy(items, sorted, count * item_size);
 	xs_free(entries);
 }

@@ -97,6 +97,8 @@ typedef struct XpNodeTest
 typedef struct XpNameList
 {
 	XsKeyList keys;
+	uint8_t *free; /* in the arena of the keys */
+	size_t room;
 	XsBuf next_entry;  /* the index key at which reading goes on */
 	bool complete;	   /* and in order */
 	bool has_one_name; /* no other name of the document has that hash */

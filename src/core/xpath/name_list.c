@@ -27,6 +27,10 @@
 /* And checking one more, as long as reading this many names. */
 #define NAMES_PER_CHECK 8
 
+/* An iterator has this much room after its key. */
+#define SHORT_PATH 8
+#define LARGEST_CHUNK 16384
+
 typedef struct Proof
 {
 	XsView *view;
@@ -67,6 +71,29 @@ list_prefix(const XpNameList *list)
 	return xs_head(xs_buf_bytes(&list->next_entry), XS_INDEX_NAME_PREFIX);
 }
 
+/* Adds the key of an entry's node.  Most are short, and are copied without a call. */
+static inline size_t
+add_entry(XpNameList *list, XsBytes entry)
+{
+	XsBytes path = xs_tail(entry, xs_index_node_offset(entry));
+	size_t len = 1 + path.len;
+
+	if (list->room < len + SHORT_PATH)
+	{
+		list->room = XS_MIN(16 * list->keys.count, LARGEST_CHUNK) + len + SHORT_PATH;
+		list->free = xs_arena_zalloc(&list->keys.arena, list->room);
+	}
+	list->free[0] = XS_SPACE_NODES;
+	if (path.len <= SHORT_PATH)
+		memcpy(list->free + 1, path.data, SHORT_PATH);
+	else
+		memcpy(list->free + 1, path.data, path.len);
+	*XS_PUSH(list->keys) = xs_bytes(list->free, len);
+	list->free += len;
+	list->room -= len;
+	return len + sizeof(XsBytes);
+}
+
 /* Returns whether that was the last of the entries. */
 static bool
 read_entries(XpRun *run, XpNameList *list, size_t entries)
@@ -75,17 +102,9 @@ read_entries(XpRun *run, XpNameList *list, size_t entries)
 	bool more = xs_iterator_seek(&iterator, run->view, xs_buf_bytes(&list->next_entry),
 								 XS_INDEX_NAME_PREFIX);
 
-	for (; more && entries > 0 && run->name_list_bytes < MOST_BYTES; entries--)
+	for (iterator.lazy = true; more && entries > 0 && run->name_list_bytes < MOST_BYTES; entries--)
 	{
-		XsBytes entry = iterator.record.key;
-
-		/* The byte before the node's path makes room for the space that its key begins with. */
-		XsBytes key =
-			xs_arena_copy(&list->keys.arena, xs_tail(entry, xs_index_node_offset(entry) - 1));
-
-		*(uint8_t *) key.data = XS_SPACE_NODES;
-		*XS_PUSH(list->keys) = key;
-		run->name_list_bytes += key.len + sizeof(XsBytes);
+		run->name_list_bytes += add_entry(list, iterator.record.key);
 		more = xs_iterator_next(&iterator);
 	}
 	if (more)

@@ -96,7 +96,7 @@ feed_stage(void *arg, const XsNode *from)
 		return false;
 	if (stage->skips_nested)
 	{
-		if (stage->last.len && xs_starts_with(from->key, xs_buf_bytes(&stage->last)))
+		if (stage->last.len && xs_common(from->key, xs_buf_bytes(&stage->last)) == stage->last.len)
 			return true;
 		xs_buf_set(&stage->last, from->key);
 	}
