@@ -45,7 +45,7 @@ def _measure(plan, database, size):
     for k in 0, auction.people // 2, auction.people - 1:
         expect("a lookup by text", ours.lookup_by_text.once(k=k), auction.names[k])
 
-    add("descendant scan / xpath() on the xml type", 0.1, ours.scan, stock.scan)
+    add("descendant scan / xpath() on the xml type", 0.01, ours.scan, stock.scan)
     add("lookup by attribute / primary-key read", 2, ours.lookup, rows.lookup)
     add("lookup by leaf text / primary-key read", 2.5, ours.lookup_by_text, rows.lookup)
     add("transaction / row transaction", 2, ours.transaction, rows.transaction)

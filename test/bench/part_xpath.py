@@ -14,6 +14,7 @@ from results import Figure, Table
 PREFERRED_SIZE = 10  # MB
 CHECK_SIZE = 0.3  # MB, at which libxml2 finishes every query
 ROUNDS = 3
+FAR_SLOWER = 10
 
 
 def run(plan):
@@ -44,6 +45,30 @@ def run(plan):
         table.peer_wins.append(f"libxml2 on a DOM that is already in memory, at {size:g} MB: {len(slower)} of "
                                f"{len(QUERIES)} queries, those with a ratio on a DOM above 1.")
     yield table
+    yield _means(table, size)
+
+
+def _means(queries, size):
+    """Where libxml2 was stopped, its time is a lower bound, so a mean with those queries is an upper bound."""
+    table = Table(f"XPath at {size:g} MB, on the whole",
+                  "The geometric mean of the ratios on a DOM above. A query in which libxml2 was stopped counts with "
+                  "the time at which it was. The second line leaves those out, and the third also those in which "
+                  f"libxml2 takes over {FAR_SLOWER} times as long, since a few of them could carry the mean.",
+                  ["queries", "how many", "ratio on a DOM", "at most", "target"])
+    times = [(row[2], row[4]) for row in queries.rows]
+    finished = [(ours, theirs) for ours, theirs in times if not theirs.bound]
+    comparable = [(ours, theirs) for ours, theirs in finished if theirs.value <= FAR_SLOWER * ours.value]
+    limit = Figure(1, "ratio")
+    for name, pairs in (("all", times), ("that libxml2 finishes", finished),
+                        ("without those far slower in libxml2", comparable)):
+        if any(ours.bound for ours, _ in pairs):
+            table.missed.append(f"{table.title}: xmlsync was stopped in a query, so there is no mean.")
+            break
+        mean = Figure(statistics.geometric_mean(ours.value / theirs.value for ours, theirs in pairs), "ratio",
+                      "less than" if any(theirs.bound for _, theirs in pairs) else "")
+        verdict = [limit, table.verdict(f"the mean of {name}", mean, limit)] if pairs is times else [None, None]
+        table.rows.append([name, str(len(pairs)), mean, *verdict])
+    return table
 
 
 def _measure(database, libxml, xpath, limit):
