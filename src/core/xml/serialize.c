@@ -290,6 +290,15 @@ xs_namespace_prefix(XsBytes key)
 	return xs_bytes(key.data + start, key.len - start - 1);
 }
 
+/* The text is copied at once, so the page need not keep it decompressed. */
+static inline void
+add_text(XsBuf *out, XsDecompressor *decompressor, const XsRecord *stored)
+{
+	xs_buf_add(out, decompressor && xs_is_compressed(stored)
+						? decompressor->decompress(decompressor, stored->value)
+						: stored->value);
+}
+
 void
 xs_string_value(XsBuf *out, XsView *view, const XsNode *node)
 {
@@ -305,9 +314,10 @@ xs_string_value(XsBuf *out, XsView *view, const XsNode *node)
 	{
 		XsIterator iterator;
 
-		for (xs_iterator_at(&iterator, view, node, node->key.len); xs_iterator_next(&iterator);)
+		xs_iterator_at(&iterator, view, node, node->key.len);
+		for (iterator.lazy = true; xs_iterator_next(&iterator);)
 			if (iterator.record.kind == XS_TEXT)
-				xs_buf_add(out, iterator.record.value);
+				add_text(out, view->decompressor, &iterator.record);
 		xs_iterator_close(&iterator);
 	}
 	else
