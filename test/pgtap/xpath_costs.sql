@@ -40,6 +40,9 @@ FROM unnest(ARRAY[
 	$$SELECT status_check('d', %L)$$,
 	$$SELECT commit_request('d', NULL, %L)$$,
 	$$SELECT query('d', '1', %L)$$]) call;
+SELECT cmp_ok(blocks_read(format('SELECT count(diff) FROM sync(%L)', jsonb_build_array(
+		jsonb_build_object('document', 'd', 'ts', :loaded, 'add', jsonb_path_query_array(:'reads', '$[*].xpath'))))),
+	'<', 20 * :scan::bigint, 'and in sync');
 
 -- These edits leave dead rows in the blocks, split runs, and move some to the table's end.
 SELECT count(edit('d', format('<add sel="/r/item[@n = %s]/text"><keyword>%s</keyword></add>', n,
