@@ -2,6 +2,8 @@
  * test_threeway.c
  *	  The three-way merge: cases for each rule, and properties of random edits.
  */
+#include <stdlib.h>
+
 #include "core/threeway/threeway.h"
 #include "core/xml/build.h"
 #include "core/xml/serialize.h"
@@ -79,6 +81,35 @@ static const char *const symmetric[][4] = {
 	 "<div><p>a b</p><p k='1'>c D</p></div>"},
 	{"<p>a b</p><p>c d</p>", "<div><p>a b</p><p>c d</p></div>", "<p>a b</p>",
 	 "<div><p>a b</p></div>"},
+	{"one two three", "one <b>two</b> three", "one <b>two</b> 3", "one <b>two</b> 3"},
+	{"one two three", "one <b>two</b> three", "1 <b>two</b>", "1 <b>two</b>"},
+	{"one two three", "one <b>2</b> three", "one <b>two</b> 3", "one <b>2</b> 3"},
+	{"one two three", "one <b>two</b> three", "one <b>two x</b> y three",
+	 "one <b>two x</b> y three"},
+	{"one two three", "one <b>two</b> x three", "one <b>two</b> x 3", "one <b>two</b> x 3"},
+	{"one two three", "one <b>two</b> three", "one <b>two</b> <i>three</i>",
+	 "one <b>two</b> <i>three</i>"},
+	{"one <b>two</b> three", "one two three", "one two 3", "one two 3"},
+	{"one <b>two</b> three", "1 <i>two</i> three", "one <i>two</i> 3", "1 <i>two</i> 3"},
+	{"a b c", "<q>a b c</q>", "<b>a</b> b <i>c</i>", "<q><b>a</b> b <i>c</i></q>"},
+	{"a b", "<b>a</b> b", "A <i>b</i>", "<b>A</b> <i>b</i>"},
+	{"a b", "a x b", "<b>a x</b> b", "<b>a x</b> b"},
+	{"a b", "A b", "A x b", "A x b"},
+	{"a", "a x", "<b>A x</b>", "<b>A x</b>"},
+	{"a b <i>c</i>", "a b x <i>c</i>", "<q>a B</q> c", "<q>a B</q> x c"},
+	{"a b", "A x y b", "a x y B", "A x y B"},
+	{"a b c", "a x b y c", "a x B y c", "a x B y c"},
+	{"<p>a</p><p>b</p>", "<p xml:id='a'>a</p><p xml:id='b'>b</p>", "<p k='1'>A</p><p>b</p>",
+	 "<p xml:id='a' k='1'>A</p><p xml:id='b'>b</p>"},
+	{"<a/>", "<a/><b x='1' y='2'/>", "<a/><b y='2' x='1'/>", "<a/><b x='1' y='2'/>"},
+	{"<a x='1' y='2'/><b/>", "<a y='2' x='1'/><b/>", "<b/>", "<b/>"},
+	{"<a/><b/>", "<a><i id='1'/></a><b/>", "<a><i id='1'/></a><b k='1'/>",
+	 "<a><i id='1'/></a><b k='1'/>"},
+	{"<a/><b/>", "<a><i id='1'/></a><b/>", "<a/><b><j id='1'/></b>",
+	 "<a><i id='1'/></a><b><j id='1'/></b>"},
+	{"<a><t id='x'/></a><b><t id='x'/></b>", "<a><t id='x'/><t id='y'/></a><b><t id='x'/></b>",
+	 "<a><t id='x'/></a><b><t id='x'/><t id='y'/></b>",
+	 "<a><t id='x'/><t id='y'/></a><b><t id='x'/><t id='y'/></b>"},
 	{"<a/>", "<a/><x/>", "<a/><y/><x/>", "<a/><y/><x/>"},
 	{"\n <a/>\n <b/>\n <c/>\n", "\n <b/>\n <c/>\n", "\n <a/>\n <c/>\n", "\n <c/>\n"},
 	{"\n <a/>\n <b/>\n", "\n <a/>\n", "\n <a/>\n <b/>\n <c/>\n", "\n <a/>\n <c/>\n"},
@@ -144,6 +175,19 @@ static const char *const conflicting[][6] = {
 	{"", "<i id='1'>x</i>", "<i id='1'>y</i>", "/r", "<i id='1'>x</i>", "<i id='1'>y</i>"},
 	{"<i id='1'>a b</i><s/><t/>", "<s><i id='1'>A b</i></s><t/>", "<s/><t><i id='1'>a B</i></t>",
 	 "/r/i", "<s><i id='1'>A B</i></s><t/>", "<s/><t><i id='1'>A B</i></t>"},
+	{"<a/><b/>", "<i id='1'><j id='2'/></i><a/><b/>", "<a/><b><i id='1'><j id='2'/></i></b>",
+	 "//*[@id='1']", "<i id='1'><j id='2'/></i><a/><b/>", "<a/><b><i id='1'><j id='2'/></i></b>"},
+	{"<a/><b/>", "<a><i xml:id='n'/></a><b/>", "<a/><b><c><j xml:id='n'/></c></b>",
+	 "//*[@xml:id='n']", "<a><i xml:id='n'/></a><b><c/></b>", "<a/><b><c><j xml:id='n'/></c></b>"},
+	{"a b c", "<i id='1'>a</i> b c", "a b <i id='1'>c</i>", "//*[@id='1']",
+	 "<i id='1'>a</i> b <i>c</i>", "<i>a</i> b <i id='1'>c</i>"},
+	{"<p>a</p><p>b</p>", "<p id='1'>a</p><p>b</p>", "<p>A</p><p id='1'>b</p>", "//*[@id='1']",
+	 "<p id='1'>A</p><p>b</p>", "<p>A</p><p id='1'>b</p>"},
+	{"<u><i>x</i></u><s/><t/>", "<u/><s><i>x</i></s><t/>", "<u/><s/><t><i>x</i></t>", "/r/u/i",
+	 "<u/><s><i>x</i></s><t/>", "<u/><s/><t><i>x</i></t>"},
+	{"a b c", "a x b c", "a x c", "/r", "a x b c", "a x c"},
+	{"a b c", "a <i>b</i> c", "a <b>b</b> c", "/r", "a <i>b</i> c", "a <b>b</b> c"},
+	{"a b c", "a <i>b</i> c", "a <i>b c</i>", "/r", "a <i>b</i> c", "a <i>b c</i>"},
 	{"<i id='1'/><s/>", "<s><i id='1'/></s>", "<s/>", "/r/i", "<s><i id='1'/></s>", "<s/>"},
 	{"<u><i id='1'/></u><s/>", "<u/><s><i id='1'/></s>", "<u><i id='1'/></u>", NULL,
 	 "<u/><s><i id='1'/></s>", "<u><i id='1'/></u>"},
@@ -340,6 +384,113 @@ separate_changes_survive(void)
 				  buf_text(&texts.of[XS_MINE]), buf_text(&texts.of[XS_SIDES]));
 }
 
+/* Running text in which changes touch each other. */
+typedef struct Dense
+{
+	Texts texts;
+	bool spaced;	/* the next word has its space */
+	bool ambiguous; /* words also come and go, and elements go, so a change has several readings */
+} Dense;
+
+static void
+write_dense_word(Dense *dense)
+{
+	Texts *texts = &dense->texts;
+	const char *space = dense->spaced ? "" : " ";
+	const char *word = format("%s%s", space, new_word(texts));
+	bool removes = dense->ambiguous && !dense->spaced && one_in(6);
+
+	write_change(texts, one_in(2) ? random_below(4) : 0, word,
+				 removes ? "" : format("%s%s", space, new_word(texts)));
+	dense->spaced = false;
+	if (dense->ambiguous && one_in(5))
+		write_change(texts, 1 + random_below(3), "", format(" %s", new_word(texts)));
+}
+
+static void
+write_dense_words(Dense *dense, int depth)
+{
+	Texts *texts = &dense->texts;
+
+	for (size_t n = 2 - dense->ambiguous + random_below(3); n > 0; n--)
+	{
+		size_t who = dense->ambiguous ? random_below(4) : 1 + random_below(3);
+		bool unwraps = dense->ambiguous && one_in(4);
+		const char *name = new_word(texts);
+		const char *tags[] = {format("<%s>", name), format("</%s>", name)};
+
+		if (depth == 0 || one_in(2))
+		{
+			write_dense_word(dense);
+			continue;
+		}
+		write_all(texts, dense->spaced ? "" : " ");
+		dense->spaced = true;
+		write_change(texts, who, unwraps ? tags[0] : "", unwraps ? "" : tags[0]);
+		write_dense_words(dense, depth - 1);
+		write_change(texts, who, unwraps ? tags[1] : "", unwraps ? "" : tags[1]);
+	}
+}
+
+static Texts
+dense_texts(bool ambiguous)
+{
+	Dense dense = {.spaced = true, .ambiguous = ambiguous};
+
+	write_all(&dense.texts, "<r>");
+	write_dense_words(&dense, 2);
+	write_all(&dense.texts, "</r>");
+	return dense.texts;
+}
+
+static void
+wrapped_and_replaced_words_merge(void)
+{
+	Texts texts = dense_texts(false);
+
+	require_merge(buf_text(&texts.of[XS_BASE]), buf_text(&texts.of[XS_THEIRS]),
+				  buf_text(&texts.of[XS_MINE]), buf_text(&texts.of[XS_SIDES]));
+}
+
+static int
+compare_texts(const void *a, const void *b)
+{
+	return strcmp(*(char *const *) a, *(char *const *) b);
+}
+
+/* Returns a document's words and its tags, in the order of the alphabet.  A tag ends no word. */
+static char *
+sorted_words(const char *xml)
+{
+	XS_ARRAY(char *) words = {0};
+	XsBuf parts[2] = {{0}}; /* the text, and the tags */
+	XsBuf out = {0};
+
+	for (bool in_tag = false; *xml; in_tag = in_tag && *xml != '>', xml++)
+		xs_buf_byte(&parts[in_tag |= *xml == '<'], *xml);
+	for (char *word = strtok(format("%s %s", buf_text(&parts[0]), buf_text(&parts[1])), " <>");
+		 word; word = strtok(NULL, " <>"))
+		*XS_PUSH(words) = word;
+	qsort(words.items, words.count, sizeof(char *), compare_texts);
+	for (size_t i = 0; i < words.count; i++)
+		xs_buf_text(&out, format("%s ", words.items[i]));
+	return buf_text(&out);
+}
+
+/* Changes that touch can be read in several ways, so they may conflict, or come in another order.
+ */
+static void
+dense_changes_count_once(void)
+{
+	Texts texts = dense_texts(true);
+	Merged merged = merge(buf_text(&texts.of[XS_BASE]), buf_text(&texts.of[XS_THEIRS]),
+						  buf_text(&texts.of[XS_MINE]), XS_THEIRS);
+
+	if (merged.conflicts.count == 0)
+		require_same(sorted_words(merged.xml), sorted_words(buf_text(&texts.of[XS_SIDES])),
+					 format("%s\nresult %s", merged.context, merged.xml));
+}
+
 static void
 deepest_document(void)
 {
@@ -361,5 +512,9 @@ main(void)
 				 one_side_is_the_result);
 	tap_property("any two edits give a sound document", 100, any_edits_give_a_document);
 	tap_property("changes that do not conflict all survive", 200, separate_changes_survive);
+	tap_property("words that either side or both wrap or replace all merge", 150,
+				 wrapped_and_replaced_words_merge);
+	tap_property("changes side by side are neither lost nor doubled", 300,
+				 dense_changes_count_once);
 	return tap_done();
 }

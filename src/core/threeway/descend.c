@@ -23,11 +23,14 @@ typedef struct Level
 static void merge_node(XsMerger *merger, const XsChild *const versions[XS_SIDES]);
 static void copy_node(XsMerger *merger, XsSide side, XsBytes key);
 
-/* Copies a node of one side, except that the moved elements inside it are merged. */
+/* Copies a node of one side, except for the moved elements and the duplicates in it. */
 static void
 copy_as_it_is(XsMerger *merger, XsSide side, XsBytes key)
 {
-	if (!xs_moves_inside(&merger->moves, side, key))
+	if (xs_duplicate_is_omitted(&merger->duplicates, side, key))
+		return;
+	if (!xs_moves_inside(&merger->moves, side, key) &&
+		!xs_duplicates_within(&merger->duplicates, side, key))
 	{
 		xs_output_subtree(merger->output, merger->listers[side].view, key);
 		return;
@@ -104,10 +107,11 @@ mark_revised(Level *level)
 		XsToken *kept = &lists[keeper].items[base->partner[keeper]];
 		XsBytes key = base->child->key;
 
-		kept->revised =
-			!xs_move_stands(xs_move_at(&merger->moves, XS_BASE, key), !keeper) &&
-			(holds_put_back(merger, key) || !xs_same_but_for_moves(&merger->moves, merger->listers,
-																   keeper, kept->child->key, key));
+		kept->revised = !xs_move_stands(xs_move_at(&merger->moves, XS_BASE, key), !keeper) &&
+						(holds_put_back(merger, key) ||
+						 !xs_same_but_for_moves(&merger->moves, !keeper, merger->listers,
+												(XsSide[]){keeper, XS_BASE},
+												(XsBytes[]){kept->child->key, key}));
 	}
 }
 

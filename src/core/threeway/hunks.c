@@ -1,82 +1,82 @@
 /*
  * hunks.c
- *	  Finds hunks, and decides which of them depend on each other.
+ *	  Decides which hunks depend on each other.
  */
 #include "core/threeway/hunks.h"
 
+/* Lists the words of a range, with those inside its elements. */
+static XsTokens
+words_of(const XsTokens *tokens, XsTokenRange range)
+{
+	XsTokens words = {0};
+
+	for (uint32_t i = range.from; i < range.to; i++)
+	{
+		const XsToken *token = &tokens->items[i];
+
+		if (token->kind == XS_TOKEN_WORD)
+			xs_tokens_add(&words, XS_TOKEN_WORD, token->hash, NULL);
+		else if (token->kind == XS_TOKEN_NODE && !token->moved && token->child->kind == XS_ELEMENT)
+			xs_tokens_add_inner(&words, tokens->children.view, token->child->key);
+	}
+	return words;
+}
+
+/*
+ * Adds a number to the count of each word of a range.  Returns whether some word then counts more
+ * than zero both there and in another map, which may be NULL.
+ */
 static bool
-all_of_kind(const XsTokens *tokens, XsTokenRange range, XsTokenKind kind)
+count_words(XsMap *counts, const XsTokens *tokens, XsTokenRange range, int64_t number,
+			const XsMap *others)
 {
-	while (range.from < range.to && tokens->items[range.from].kind == kind)
-		range.from++;
-	return range.from == range.to;
+	XsTokens words = words_of(tokens, range);
+	bool in_both = false;
+
+	for (size_t i = 0; i < words.count; i++)
+	{
+		XsBytes word = xs_bytes(&words.items[i].hash, sizeof(uint64_t));
+		int64_t count = (int64_t) (xs_map_enter(counts, word)->number += (uint64_t) number);
+		const XsMapValue *other = others ? xs_map_find(others, word) : NULL;
+
+		in_both |= count > 0 && other && (int64_t) other->number > 0;
+	}
+	xs_tokens_free(&words);
+	return in_both;
 }
 
+/*
+ * Returns whether two hunks that touch may have made one insertion, though it could not be cut out
+ * of them.  They then end and begin alike, or add the same word, which may lie in an element.
+ */
 static bool
-hunk_is_of_kind(const XsHunks *hunks, const XsHunk *hunk, XsTokenKind kind)
+may_share_insertion(const XsTokens *lists, const XsHunk *const both[2])
 {
-	return all_of_kind(&hunks->lists[XS_BASE], hunk->old, kind) &&
-		   all_of_kind(&hunks->lists[hunk->side], hunk->new, kind);
-}
+	XsMap added[2] = {{0}};
+	bool has_nodes = false;
+	bool grows = false;
+	bool shares = false;
 
-/* As many words in place of others are a hunk each, so that some can equal the other side's. */
-static void
-add_hunk(XsHunks *hunks, XsHunk hunk)
-{
-	uint32_t length = xs_range_length(hunk.old);
-
-	hunk.only_nodes = hunk_is_of_kind(hunks, &hunk, XS_TOKEN_NODE);
-	if (length != xs_range_length(hunk.new) || !hunk_is_of_kind(hunks, &hunk, XS_TOKEN_WORD))
-		*XS_PUSH(hunks->of[hunk.side]) = hunk;
-	else
-		for (uint32_t i = 0; i < length; i++)
-			*XS_PUSH(hunks->of[hunk.side]) =
-				(XsHunk){.side = hunk.side,
-						 .old = {hunk.old.from + i, hunk.old.from + i + 1},
-						 .new = {hunk.new.from + i, hunk.new.from + i + 1}};
-}
-
-XsHunks
-xs_hunks_find(const XsTokens lists[XS_SIDES])
-{
-	XsHunks hunks = {.lists = lists};
-
-	for (XsSide side = 0; side < XS_BASE; side++)
-		for (uint32_t i = 0, old = 0, new = 0; i < lists[XS_BASE].count; i++)
-		{
-			uint32_t j = lists[XS_BASE].items[i].partner[side];
-
-			if (j == XS_UNPAIRED)
-				continue;
-			if (old < i || new < j)
-				add_hunk(&hunks, (XsHunk){.side = side, .old = {old, i}, .new = {new, j}});
-			if (lists[side].items[j].revised)
-				add_hunk(&hunks, (XsHunk){side, {i, i + 1}, {j, j + 1}, .revises = true});
-			old = i + 1;
-			new = j + 1;
-		}
-	return hunks;
-}
-
-bool
-xs_hunk_repeats(const XsTokens lists[XS_SIDES], const XsHunk *insertion, const XsHunk *other)
-{
-	uint32_t length = xs_range_length(insertion->new);
-
-	if (xs_range_length(insertion->old) > 0 || xs_range_length(other->old) == 0 ||
-		length >= xs_range_length(other->new) ||
-		(insertion->old.from != other->old.from && insertion->old.from != other->old.to))
-		return false;
-
-	const XsToken *a = &lists[insertion->side].items[insertion->new.from];
-	const XsToken *b =
-		&lists[other->side].items[insertion->old.from == other->old.from ? other->new.from
-																		 : other->new.to - length];
-
-	for (uint32_t i = 0; i < length; i++)
-		if (a[i].hash != b[i].hash || a[i].kind > XS_TOKEN_NODE)
+	for (int s = 0; s < 2; s++)
+	{
+		if (xs_range_length(both[s]->new) == 0)
 			return false;
-	return true;
+		grows |= xs_range_length(both[s]->new) > xs_range_length(both[s]->old);
+		has_nodes |= xs_range_has(&lists[XS_BASE], both[s]->old, XS_TOKEN_NODE) ||
+					 xs_range_has(&lists[both[s]->side], both[s]->new, XS_TOKEN_NODE);
+	}
+	if (grows && lists[both[0]->side].items[both[0]->new.to - 1].hash ==
+					 lists[both[1]->side].items[both[1]->new.from].hash)
+		return true;
+	if (!has_nodes)
+		return false;
+	for (int s = 0; s < 2; s++)
+		count_words(&added[s], &lists[XS_BASE], both[s]->old, -1, NULL);
+	for (int s = 0; s < 2; s++)
+		shares = count_words(&added[s], &lists[both[s]->side], both[s]->new, 1, &added[!s]);
+	xs_map_free(&added[0]);
+	xs_map_free(&added[1]);
+	return shares;
 }
 
 /* Returns whether hunks of different sides must be merged together.  The second is not earlier. */
@@ -93,8 +93,7 @@ depend(const XsHunks *hunks, const XsHunk *first, const XsHunk *second)
 
 	/* Without a space between them, two characters may well be one word. */
 	return (first->only_nodes && second->only_nodes) ||
-		   xs_hunk_repeats(hunks->lists, first, second) ||
-		   xs_hunk_repeats(hunks->lists, second, first) ||
+		   may_share_insertion(hunks->lists, (const XsHunk *[]){first, second}) ||
 		   (at > 0 && base[at].space.len == 0 && xs_token_is_ideograph(&base[at - 1]) &&
 			xs_token_is_ideograph(&base[at]));
 }
@@ -126,8 +125,14 @@ static bool
 belongs_to(const XsHunks *hunks, const XsHunkGroup *group, const XsHunk *hunk)
 {
 	size_t others = group->counts[!hunk->side];
+	const XsHunk *next = next_of(hunks, !hunk->side);
 
-	return others > 0 && depend(hunks, &group->hunks[!hunk->side][others - 1], hunk);
+	if (others > 0 && depend(hunks, &group->hunks[!hunk->side][others - 1], hunk))
+		return true;
+
+	/* It may also begin just where one of the other side does that belongs. */
+	return group->counts[hunk->side] > 0 && next && next->old.from == hunk->old.from &&
+		   depend(hunks, hunk - 1, next) && depend(hunks, hunk, next);
 }
 
 bool

@@ -45,15 +45,17 @@ xs_range_length(XsTokenRange range)
 	return range.to - range.from;
 }
 
-/* Finds the hunks of both sides. */
-extern XsHunks xs_hunks_find(const XsTokens lists[XS_SIDES]);
+/* Returns whether a range has a token of some kind. */
+static inline bool
+xs_range_has(const XsTokens *tokens, XsTokenRange range, XsTokenKind kind)
+{
+	while (range.from < range.to && tokens->items[range.from].kind != kind)
+		range.from++;
+	return range.from < range.to;
+}
 
 /* Takes the next group.  Returns false if there is none. */
 extern bool xs_hunks_next_group(XsHunks *hunks, XsHunkGroup *group);
-
-/* Returns whether a hunk only inserts tokens which one that it touches has at that end too. */
-extern bool xs_hunk_repeats(const XsTokens lists[XS_SIDES], const XsHunk *insertion,
-							const XsHunk *other);
 
 /* Frees the hunks. */
 extern void xs_hunks_free(XsHunks *hunks);

@@ -182,6 +182,35 @@ is_well_nested(const XsSequence *sequence)
 	return nested && open.count == 0;
 }
 
+/* Returns whether one token is only theirs, and the other is equal but only mine, or the reverse.
+ */
+static bool
+are_doubled(const XsPlaced *a, const XsPlaced *b)
+{
+	return a && xs_placed_token(a)->hash == xs_placed_token(b)->hash &&
+		   !a->tokens[XS_THEIRS] != !b->tokens[XS_THEIRS] &&
+		   !a->tokens[XS_MINE] != !b->tokens[XS_MINE];
+}
+
+/* Returns whether each side has put the same tag next to the other's, or word with only tags
+ * between. */
+static bool
+doubles_token(const XsSequence *sequence)
+{
+	const XsPlaced *placed = sequence->result.placed.items;
+	const XsPlaced *last_word = NULL;
+
+	for (size_t i = 0; i < sequence->result.placed.count; i++)
+	{
+		bool is_tag = xs_token_is_tag(xs_placed_token(&placed[i]));
+
+		if (are_doubled(!is_tag ? last_word : i > 0 ? &placed[i - 1] : NULL, &placed[i]))
+			return true;
+		last_word = is_tag ? last_word : &placed[i];
+	}
+	return false;
+}
+
 static bool
 merge_opened(Markup *markup, const XsTokens outer[XS_SIDES], const XsTokenRange ranges[XS_SIDES])
 {
@@ -200,7 +229,8 @@ merge_opened(Markup *markup, const XsTokens outer[XS_SIDES], const XsTokenRange 
 	if (!revisions_have_places(markup, outer, ranges[XS_BASE]) || loses_attributes(markup))
 		return false;
 	xs_sequence_merge(&markup->sequence);
-	return !markup->conflicts && is_well_nested(&markup->sequence);
+	return !markup->conflicts && !doubles_token(&markup->sequence) &&
+		   is_well_nested(&markup->sequence);
 }
 
 XsSequence *

@@ -15,8 +15,10 @@ xs_merger_same_node(XsMerger *merger, const XsToken *a, const XsToken *b)
 	if (a->moved || b->moved)
 		return xs_move_at(&merger->moves, a->side, a->child->key) ==
 			   xs_move_at(&merger->moves, b->side, b->child->key);
-	return xs_child_same(merger->listers[a->side].view, a->child, merger->listers[b->side].view,
-						 b->child);
+	return a->child->content == b->child->content &&
+		   xs_same_but_for_moves(&(XsMoves){0}, XS_THEIRS, merger->listers,
+								 (XsSide[]){a->side, b->side},
+								 (XsBytes[]){a->child->key, b->child->key});
 }
 
 XsSide
@@ -39,14 +41,14 @@ xs_merger_settle_value(XsMerger *merger, XsBytes key, XsBytes step, const XsByte
 
 /* Settles a conflict whose values are in buffers, of which an unused one stands for nothing. */
 static XsSide
-settle_written(XsMerger *merger, XsBytes key, XsBuf written[XS_SIDES])
+settle_written(XsMerger *merger, XsBytes key, XsBytes step, XsBuf written[XS_SIDES])
 {
 	XsBytes values[XS_SIDES];
 
 	for (XsSide side = 0; side < XS_SIDES; side++)
 		values[side] = xs_bytes(written[side].data, written[side].len);
 
-	XsSide winner = xs_merger_settle_value(merger, key, XS_EMPTY, values);
+	XsSide winner = xs_merger_settle_value(merger, key, step, values);
 
 	for (XsSide side = 0; side < XS_SIDES; side++)
 		xs_buf_free(&written[side]);
@@ -121,7 +123,7 @@ xs_merger_settle_tokens(XsMerger *merger, XsBytes parent, const XsTokens lists[X
 						  only_nodes && xs_range_length(ranges[XS_BASE]) == 1
 							  ? lists[XS_BASE].items[ranges[XS_BASE].from].child->key
 							  : parent,
-						  written);
+						  XS_EMPTY, written);
 }
 
 XsSide
@@ -132,5 +134,25 @@ xs_merger_settle_move(XsMerger *merger, const XsMove *move)
 	for (XsSide side = 0; side < XS_SIDES && xs_conflicts_have_room(merger->conflicts); side++)
 		if (move->keys[side].len > 0)
 			xs_locate(&merger->locators[side], &written[side], move->keys[side]);
-	return settle_written(merger, move->keys[XS_BASE], written);
+	return settle_written(merger, move->keys[XS_BASE], XS_EMPTY, written);
+}
+
+XsSide
+xs_merger_settle_duplicate(XsMerger *merger, const XsDuplicate *duplicate)
+{
+	XsBuf written[XS_SIDES] = {{0}};
+
+	for (XsSide side = 0; side < XS_SIDES && xs_conflicts_have_room(merger->conflicts); side++)
+		if (duplicate->keys[side].len > 0)
+		{
+			XsNodeWriter writer = {.view = merger->listers[side].view};
+			XsNode node = xs_view_existing(writer.view, duplicate->keys[side]);
+
+			xs_locate(&merger->locators[side], &written[side], node.key);
+			xs_buf_byte(&written[side], ' ');
+			xs_write_node(&writer, &written[side], &node);
+			xs_scope_free(&writer.scope);
+		}
+	return settle_written(merger, duplicate->step.len > 0 ? XS_ROOT_KEY : duplicate->keys[XS_BASE],
+						  duplicate->step, written);
 }

@@ -5,8 +5,8 @@
 #ifndef XS_THREEWAY_MERGER_H
 #define XS_THREEWAY_MERGER_H
 
+#include "core/threeway/duplicates.h"
 #include "core/threeway/hunks.h"
-#include "core/threeway/moves.h"
 #include "core/threeway/output.h"
 #include "core/xml/locate.h"
 
@@ -16,6 +16,7 @@ typedef struct XsMerger
 	XsLocator locators[XS_SIDES];
 	const bool *by_key; /* for each side */
 	XsMoves moves;
+	XsDuplicates duplicates;
 	XsKeyList put_back; /* in order, the base's keys of the elements whose only move has lost */
 	XsConflicts *conflicts;
 	XsOutput *output;
@@ -37,5 +38,9 @@ extern XsSide xs_merger_settle_tokens(XsMerger *merger, XsBytes parent,
 
 /* For the place of an element.  The values are its paths in the three versions. */
 extern XsSide xs_merger_settle_move(XsMerger *merger, const XsMove *move);
+
+/* For two elements of which the result can have only one.  Each value has a path, and the element.
+ */
+extern XsSide xs_merger_settle_duplicate(XsMerger *merger, const XsDuplicate *duplicate);
 
 #endif

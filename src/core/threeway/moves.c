@@ -8,16 +8,18 @@
  */
 #include "core/threeway/moves.h"
 
-#include "core/storage/declarations.h"
+#include "core/threeway/ids.h"
 #include "core/threeway/pairing.h"
 
 /* The pairing of one side with the base. */
 typedef struct Comparison
 {
+	XsMoves *moves;
 	XsChildLister *listers;
 	XsSide side;
 	bool by_key;
 	XsKeyList unpaired[XS_SIDES]; /* the subtrees with ids that have no partner */
+	XsMap *removed;				  /* the elements without ids that theirs has removed */
 	XsMap *carried;				  /* if set, it gets the base's keys of the paired ones instead */
 } Comparison;
 
@@ -33,7 +35,59 @@ typedef struct IdIndex
 	XsMap by_id;
 	XS_ARRAY(Places *) in_order; /* of the base */
 	XsArena *arena;
+	XsSide side; /* the version that is being visited */
+	XsBuf id;
 } IdIndex;
+
+static void
+note_addition(Comparison *comparison, const XsChild *child, XsReplaced replaces, bool only_id)
+{
+	XsMoves *moves = comparison->moves;
+
+	if (child->kind != XS_ELEMENT)
+		return;
+	*XS_PUSH(moves->additions[comparison->side]) =
+		(XsAddition){xs_arena_copy(&moves->arena, child->key), child->content, child->holds_id,
+					 only_id, replaces};
+	if (child->holds_id && !only_id)
+		xs_key_list_add(&comparison->unpaired[comparison->side], child->key);
+}
+
+static void
+note_removal(Comparison *comparison, const XsChild *child)
+{
+	if (child->holds_id)
+		xs_key_list_add(&comparison->unpaired[XS_BASE], child->key);
+	else if (child->kind == XS_ELEMENT && comparison->side == XS_THEIRS)
+		xs_map_enter(comparison->removed, child->key);
+	else if (xs_map_find(comparison->removed, child->key))
+		xs_key_list_add(&comparison->moves->removed_by_both, child->key);
+}
+
+/* Notes the nodes of two paired lists that have no partner. */
+static void
+note_unpaired(Comparison *comparison, const XsTokens *base, const XsTokens *edited)
+{
+	XsSide side = comparison->side;
+	const XsToken *new = edited->items;
+
+	for (const XsToken *old = base->items; old < base->items + base->count; old++, new ++)
+	{
+		XsReplaced replaces = XS_REPLACES_NOTHING;
+
+		for (; old->partner[side] == XS_UNPAIRED; old++)
+		{
+			replaces = XS_MAX(replaces, old->child ? XS_REPLACES_NODES : XS_REPLACES_WORDS);
+			if (old->child)
+				note_removal(comparison, old->child);
+		}
+		for (; new->partner[side] == XS_UNPAIRED; new ++)
+			if (new->child)
+				note_addition(comparison, new->child, replaces, false);
+		if (old->child && new->child && xs_child_has_id(new->child) && !xs_child_has_id(old->child))
+			note_addition(comparison, new->child, XS_REPLACES_WORDS, true);
+	}
+}
 
 static void
 compare_children(Comparison *comparison, XsBytes base_key, XsBytes key)
@@ -43,9 +97,8 @@ compare_children(Comparison *comparison, XsBytes base_key, XsBytes key)
 	XsTokens edited = xs_tokens_list(&comparison->listers[side], side, key);
 
 	xs_pair_content(&base, &edited, comparison->by_key);
-	for (size_t j = 0; j < edited.children.count && !comparison->carried; j++)
-		if (edited.children.items[j].partner == XS_UNPAIRED && edited.children.items[j].holds_id)
-			xs_key_list_add(&comparison->unpaired[side], edited.children.items[j].key);
+	if (!comparison->carried)
+		note_unpaired(comparison, &base, &edited);
 	for (size_t i = 0; i < base.children.count; i++)
 	{
 		const XsChild *old = &base.children.items[i];
@@ -53,9 +106,8 @@ compare_children(Comparison *comparison, XsBytes base_key, XsBytes key)
 			old->partner == XS_UNPAIRED ? NULL : &edited.children.items[old->partner];
 
 		xs_poll();
-		if (new == NULL && old->holds_id && !comparison->carried)
-			xs_key_list_add(&comparison->unpaired[XS_BASE], old->key);
-		if (new == NULL || !(old->holds_id || new->holds_id))
+		if (new == NULL || old->kind != XS_ELEMENT ||
+			(comparison->carried && !(old->holds_id || new->holds_id)))
 			continue;
 		if (comparison->carried)
 			xs_map_enter(comparison->carried, old->key);
@@ -66,47 +118,39 @@ compare_children(Comparison *comparison, XsBytes base_key, XsBytes key)
 	xs_tokens_free(&edited);
 }
 
-/*
- * Visits the ids in a subtree.  With XS_SIDES it adds them to the index, and otherwise it notes the
- * places in that version of those that the index has.
- */
-static void
-scan_ids(IdIndex *index, XsView *view, XsBytes top, XsSide side)
+static XsBytes
+index_key(IdIndex *index, const XsId *id)
 {
-	XsIterator iterator;
-	XsBuf id = {0};
-	uint32_t names[2] = {0};
+	xs_buf_set(&index->id, xs_bytes(id->names, sizeof(id->names)));
+	xs_buf_add(&index->id, id->value);
+	return xs_buf_bytes(&index->id);
+}
 
-	for (bool more = xs_iterator_open(&iterator, view, top); more;
-		 more = xs_iterator_next(&iterator))
-	{
-		const XsRecord *record = &iterator.record;
+static void
+add_to_index(void *index, const XsId *id)
+{
+	xs_map_enter(&((IdIndex *) index)->by_id, index_key(index, id));
+}
 
-		names[record->kind != XS_ELEMENT] = record->name;
-		if (record->kind != XS_ATTRIBUTE || !xs_is_id_name(&xs_name(view, record->name)->name))
-			continue;
-		xs_poll();
-		xs_buf_set(&id, xs_bytes(names, sizeof(names)));
-		xs_buf_add(&id, record->value);
+/* Notes where the version at hand has an id, if that is in the index. */
+static void
+note_place(void *arg, const XsId *id)
+{
+	IdIndex *index = arg;
+	XsMapValue *known = xs_map_find(&index->by_id, index_key(index, id));
 
-		XsMapValue *known = (side == XS_SIDES ? xs_map_enter(&index->by_id, xs_buf_bytes(&id))
-											  : xs_map_find(&index->by_id, xs_buf_bytes(&id)));
+	if (known == NULL)
+		return;
+	if (known->pointer == NULL)
+		known->pointer = xs_arena_zalloc(index->arena, sizeof(Places));
 
-		if (known == NULL || side == XS_SIDES)
-			continue;
-		if (known->pointer == NULL)
-			known->pointer = xs_arena_zalloc(index->arena, sizeof(Places));
+	Places *places = known->pointer;
 
-		Places *places = known->pointer;
-
-		if (places->counts[side]++ > 0)
-			continue;
-		places->keys[side] = xs_arena_copy(index->arena, xs_key_parent(record->key));
-		if (side == XS_BASE)
-			*XS_PUSH(index->in_order) = places;
-	}
-	xs_iterator_close(&iterator);
-	xs_buf_free(&id);
+	if (places->counts[index->side]++ > 0)
+		return;
+	places->keys[index->side] = xs_arena_copy(index->arena, id->element);
+	if (index->side == XS_BASE)
+		*XS_PUSH(index->in_order) = places;
 }
 
 static bool
@@ -175,20 +219,25 @@ xs_moves_find(XsMoves *moves, XsChildLister listers[XS_SIDES], const bool by_key
 {
 	Comparison comparisons[2];
 	IdIndex index = {.arena = &moves->arena};
+	XsMap removed = {0};
 
 	for (XsSide side = 0; side < XS_BASE; side++)
 	{
 		XsKeyList *unpaired = comparisons[side].unpaired;
 
-		comparisons[side] = (Comparison){.listers = listers, .side = side, .by_key = by_key[side]};
+		comparisons[side] = (Comparison){.moves = moves,
+										 .removed = &removed,
+										 .listers = listers,
+										 .side = side,
+										 .by_key = by_key[side]};
 		compare_children(&comparisons[side], XS_ROOT_KEY, XS_ROOT_KEY);
 		xs_key_list_order(&unpaired[side], true);
 		xs_key_list_order(&unpaired[XS_BASE], true);
 		for (size_t i = 0; i < unpaired[side].count && unpaired[XS_BASE].count > 0; i++)
-			scan_ids(&index, listers[side].view, unpaired[side].items[i], XS_SIDES);
+			xs_ids_visit(listers[side].view, unpaired[side].items[i], add_to_index, &index);
 	}
-	for (XsSide side = 0; side < XS_SIDES && index.by_id.count > 0; side++)
-		scan_ids(&index, listers[side].view, XS_ROOT_KEY, side);
+	for (index.side = 0; index.side < XS_SIDES && index.by_id.count > 0; index.side++)
+		xs_ids_visit(listers[index.side].view, XS_ROOT_KEY, note_place, &index);
 	for (XsSide side = 0; side < XS_BASE; side++)
 	{
 		add_moves(moves, &comparisons[side], &index);
@@ -197,7 +246,9 @@ xs_moves_find(XsMoves *moves, XsChildLister listers[XS_SIDES], const bool by_key
 	}
 	for (XsSide side = 0; side < XS_SIDES; side++)
 		xs_key_list_order(&moves->keys[side], false);
+	xs_map_free(&removed);
 	xs_map_free(&index.by_id);
+	xs_buf_free(&index.id);
 	xs_free(index.in_order.items);
 }
 
@@ -229,34 +280,42 @@ xs_moves_mark(const XsMoves *moves, XsToken *token)
 		token->hash = xs_hash(move->keys[XS_BASE], 1);
 }
 
-/* Moves on to the next record that is not in an element which a side has moved. */
+/*
+ * Moves on to the next node that is neither an attribute nor in an element which a side has moved,
+ * and adds up the hashes of the attributes on the way.
+ */
 static bool
-next_unmoved(const XsMoves *moves, XsIterator *iterator, XsSide version, XsSide mover)
+next_unmoved(const XsMoves *moves, XsIterator *iterator, XsSide version, XsSide mover,
+			 uint64_t *attributes)
 {
 	bool more = xs_iterator_next(iterator);
 
+	for (; more && iterator->record.kind == XS_ATTRIBUTE; more = xs_iterator_next(iterator))
+		*attributes += xs_hash(iterator->record.value, iterator->record.name);
 	while (more && xs_move_stands(xs_move_at(moves, version, iterator->record.key), mover))
 		more = xs_iterator_skip(iterator);
 	return more;
 }
 
 bool
-xs_same_but_for_moves(const XsMoves *moves, XsChildLister listers[XS_SIDES], XsSide side,
-					  XsBytes key, XsBytes base_key)
+xs_same_but_for_moves(const XsMoves *moves, XsSide mover, XsChildLister listers[XS_SIDES],
+					  const XsSide versions[2], const XsBytes keys[2])
 {
-	XsIterator edited;
-	XsIterator base;
-	bool more_edited = xs_iterator_open(&edited, listers[side].view, key);
-	bool more_base = xs_iterator_open(&base, listers[XS_BASE].view, base_key);
-	size_t deeper = xs_key_depth(key) - xs_key_depth(base_key);
+	XsIterator iterators[2];
+	const XsRecord *a = &iterators[0].record;
+	const XsRecord *b = &iterators[1].record;
+	size_t deeper = xs_key_depth(keys[0]) - xs_key_depth(keys[1]);
+	uint64_t attributes[2] = {0, 0};
+	bool more[2];
 
-	while (more_edited && more_base && xs_record_same(&edited.record, &base.record) &&
-		   xs_key_depth(edited.record.key) - xs_key_depth(base.record.key) == deeper)
-	{
-		more_edited = next_unmoved(moves, &edited, side, !side);
-		more_base = next_unmoved(moves, &base, XS_BASE, !side);
-	}
-	xs_iterator_close(&edited);
-	xs_iterator_close(&base);
-	return !more_edited && !more_base;
+	for (int s = 0; s < 2; s++)
+		more[s] = xs_iterator_open(&iterators[s], listers[versions[s]].view, keys[s]);
+	while (more[0] && more[1] && attributes[0] == attributes[1] && a->kind == b->kind &&
+		   a->name == b->name && (a->kind == XS_ELEMENT || xs_equal(a->value, b->value)) &&
+		   xs_key_depth(a->key) - xs_key_depth(b->key) == deeper)
+		for (int s = 0; s < 2; s++)
+			more[s] = next_unmoved(moves, &iterators[s], versions[s], mover, &attributes[s]);
+	for (int s = 0; s < 2; s++)
+		xs_iterator_close(&iterators[s]);
+	return !more[0] && !more[1] && attributes[0] == attributes[1];
 }

@@ -18,6 +18,24 @@ typedef struct XsMove
 	size_t places;			/* how often the merge has come to it */
 } XsMove;
 
+/* What a side has taken out of the base where it has added an element. */
+typedef enum XsReplaced
+{
+	XS_REPLACES_NOTHING,
+	XS_REPLACES_NODES,
+	XS_REPLACES_WORDS
+} XsReplaced;
+
+/* An element of a side that has no partner in the base, though its parent has. */
+typedef struct XsAddition
+{
+	XsBytes key;
+	uint64_t content; /* as in XsChild */
+	bool holds_id;
+	bool only_id; /* it has a partner, which lacks its id */
+	XsReplaced replaces;
+} XsAddition;
+
 /* All zeroes is an empty set. */
 typedef struct XsMoves
 {
@@ -25,6 +43,10 @@ typedef struct XsMoves
 	XsMap by_key[XS_SIDES];
 	XsKeyList keys[XS_SIDES]; /* in order */
 	XsArena arena;
+
+	/* The search for moves also finds these, which duplicates.h needs. */
+	XS_ARRAY(XsAddition) additions[2];
+	XsKeyList removed_by_both; /* elements of the base that hold no id */
 } XsMoves;
 
 /* Finds the moves.  by_key is as for xs_pair_content(), for each side. */
@@ -46,8 +68,12 @@ xs_move_stands(const XsMove *move, XsSide side)
 	return move && move->by[side] && !move->lost[side];
 }
 
-/* Returns whether a side's node equals the base's, apart from what the other side has moved out. */
-extern bool xs_same_but_for_moves(const XsMoves *moves, XsChildLister listers[XS_SIDES],
-								  XsSide side, XsBytes key, XsBytes base_key);
+/*
+ * Returns whether two nodes, by their versions and keys, are equal apart from the elements that a
+ * side has moved out.  The order of attributes does not count, nor do namespace declarations.
+ */
+extern bool xs_same_but_for_moves(const XsMoves *moves, XsSide mover,
+								  XsChildLister listers[XS_SIDES], const XsSide versions[2],
+								  const XsBytes keys[2]);
 
 #endif

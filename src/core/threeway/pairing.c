@@ -9,9 +9,6 @@
 /* An edited element is not the same one if so many of the words that stayed have passed it. */
 #define PASSING_WORDS 2
 
-/* No more of an element's words than this compete with the words around it. */
-#define MOST_INNER_WORDS 10000
-
 static size_t
 child_index(const XsTokens *tokens, const XsToken *token)
 {
@@ -36,6 +33,88 @@ pair_by_key(XsChildren *old, XsChildren *new)
 		i += order <= 0;
 		j += order >= 0;
 	}
+}
+
+/* Returns a hash of an element without the ids in it, or 0 if nothing else is in it. */
+static uint64_t
+hash_without_ids(XsView *view, XsBytes element)
+{
+	XsIterator iterator;
+	uint64_t hash = 0;
+
+	xs_poll();
+	xs_iterator_open(&iterator, view, element);
+
+	uint64_t name = iterator.record.name;
+
+	while (xs_iterator_next(&iterator))
+	{
+		const XsRecord *record = &iterator.record;
+
+		if (record->kind == XS_ATTRIBUTE && xs_is_id_name(&xs_name(view, record->name)->name))
+			continue;
+		hash = xs_hash(record->kind == XS_ELEMENT ? XS_EMPTY : record->value,
+					   hash + (name << 32) + record->name) |
+			   1;
+	}
+	xs_iterator_close(&iterator);
+	return hash;
+}
+
+/* Pairs the elements of a gap that differ only in that one side, or else the other, has an id.
+ * Returns whether there are any. */
+static bool
+pair_but_for_id(XsChildren *both[2], const size_t from[2], const size_t to[2], int with_id)
+{
+	XsLcsList lists[2] = {{0}};
+	bool paired = false;
+
+	for (int s = 0; s < 2; s++)
+		for (size_t i = from[s]; i < to[s]; i++)
+			if (both[s]->items[i].kind == XS_ELEMENT &&
+				xs_child_has_id(&both[s]->items[i]) == (s == with_id))
+				xs_lcs_add(&lists[s], 0, i);
+	for (int s = 0; s < 2 && lists[0].count > 0 && lists[1].count > 0; s++)
+		for (size_t i = 0; i < lists[s].count; i++)
+			lists[s].items[i].hash =
+				hash_without_ids(both[s]->view, both[s]->items[lists[s].items[i].origin].key);
+	xs_lcs(&lists[0], &lists[1]);
+	for (size_t i = 0; i < lists[0].count; i++)
+	{
+		const XsLcsItem *item = &lists[0].items[i];
+
+		if (item->partner == XS_UNPAIRED || item->hash == 0)
+			continue;
+		xs_align_pair(both[0], item->origin, both[1], lists[1].items[item->partner].origin);
+		paired = true;
+	}
+	xs_free(lists[0].items);
+	xs_free(lists[1].items);
+	return paired;
+}
+
+/* Aligns two lists of children, where an element that has only gained or lost its id is the same.
+ */
+static void
+align_children(XsChildren *old, XsChildren *new)
+{
+	XsChildren *both[] = {old, new};
+	bool paired = false;
+
+	xs_align(old, new);
+	for (int with_id = 0; with_id < 2; with_id++)
+		for (size_t at[2] = {0, 0}; at[0] < old->count; at[0]++, at[1]++)
+		{
+			size_t from[] = {at[0], at[1]};
+
+			for (int s = 0; s < 2; s++)
+				while (at[s] < both[s]->count && both[s]->items[at[s]].partner == XS_UNPAIRED)
+					at[s]++;
+			if (from[0] < at[0] && from[1] < at[1])
+				paired |= pair_but_for_id(both, from, at, with_id);
+		}
+	if (paired)
+		xs_align(old, new);
 }
 
 /*
@@ -83,7 +162,7 @@ align_among_words(XsTokens *base, XsTokens *edited)
 				words_before[s][child_index(both[s], &both[s]->items[i])] = words;
 			else
 				words += lists[s].items[i].partner != XS_UNPAIRED;
-	xs_align(&base->children, &edited->children);
+	align_children(&base->children, &edited->children);
 	for (size_t i = 0; i < base->children.count; i++)
 	{
 		XsChild *child = &base->children.items[i];
@@ -125,7 +204,7 @@ align_nodes(XsTokens *base, XsTokens *edited, bool by_key)
 		xs_align_pair(old, xs_document_element(old), new, xs_document_element(new));
 	else if (by_key)
 		pair_by_key(old, new);
-	xs_align(old, new);
+	align_children(old, new);
 }
 
 /* Lists the words inside an element, with no origin. */
@@ -133,13 +212,8 @@ static void
 add_inner_words(XsLcsList *list, XsView *view, XsBytes element)
 {
 	XsTokens words = {0};
-	XsIterator iterator;
 
-	for (xs_iterator_open(&iterator, view, element);
-		 words.count < MOST_INNER_WORDS && xs_iterator_next(&iterator);)
-		if (iterator.record.kind == XS_TEXT)
-			xs_tokens_add_text(&words, iterator.record.value);
-	xs_iterator_close(&iterator);
+	xs_tokens_add_inner(&words, view, element);
 	for (size_t i = 0; i < words.count; i++)
 		xs_lcs_add(list, words.items[i].hash, XS_UNPAIRED);
 	xs_tokens_free(&words);

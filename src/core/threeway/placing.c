@@ -80,6 +80,35 @@ xs_placing_space_conflicts(const XsPlacing *placing)
 		   !xs_equal(*theirs, *mine);
 }
 
+/* Returns the white space that a token has before it and before the tags that precede it. */
+static XsBytes
+space_before_tags(const XsPlacing *placing, const XsToken *token)
+{
+	while (token->space.len == 0 && token > placing->lists[token->side].items &&
+		   xs_token_is_tag(token - 1))
+		token--;
+	return token->space;
+}
+
+/* Appends a token.  A word that stands apart in all its versions is not joined to the last one. */
+static void
+append(XsPlacing *placing, XsPlaced placed)
+{
+	const XsToken *token = xs_placed_token(&placed);
+	size_t at = placing->placed.count;
+	bool joins = placed.space.len == 0 && token->kind == XS_TOKEN_WORD;
+
+	for (XsSide side = 0; side < XS_SIDES && joins; side++)
+		joins =
+			placed.tokens[side] == NULL || space_before_tags(placing, placed.tokens[side]).len > 0;
+	while (joins && at > 0 && xs_token_is_tag(xs_placed_token(&placing->placed.items[at - 1])))
+		joins = placing->placed.items[--at].space.len == 0;
+	if (joins && at > 0 &&
+		xs_tokens_would_join(xs_placed_token(&placing->placed.items[at - 1]), token))
+		placed.space = space_before_tags(placing, token);
+	*XS_PUSH(placing->placed) = placed;
+}
+
 void
 xs_place_kept(XsPlacing *placing, XsSide winner)
 {
@@ -89,9 +118,9 @@ xs_place_kept(XsPlacing *placing, XsSide winner)
 	xs_assert(token->partner[XS_THEIRS] != XS_UNPAIRED && token->partner[XS_MINE] != XS_UNPAIRED);
 	take_untouched_space(placing, !winner, placing->reached);
 	take_untouched_space(placing, winner, placing->reached);
-	*XS_PUSH(placing->placed) = (XsPlaced){placing->space,
-										   {&lists[XS_THEIRS].items[token->partner[XS_THEIRS]],
-											&lists[XS_MINE].items[token->partner[XS_MINE]], token}};
+	append(placing, (XsPlaced){placing->space,
+							   {&lists[XS_THEIRS].items[token->partner[XS_THEIRS]],
+								&lists[XS_MINE].items[token->partner[XS_MINE]], token}});
 	placing->reached++;
 	placing->after_hunk = false;
 	placing->space = token->kind == XS_TOKEN_END ? XS_EMPTY : token[1].space;
@@ -102,10 +131,10 @@ place_range(XsPlacing *placing, XsSide side, XsTokenRange range)
 {
 	for (uint32_t i = range.from; i < range.to; i++)
 	{
-		XsPlaced *placed = XS_PUSH(placing->placed);
+		XsPlaced placed = {.space = placing->space};
 
-		*placed = (XsPlaced){.space = placing->space};
-		placed->tokens[side] = &placing->lists[side].items[i];
+		placed.tokens[side] = &placing->lists[side].items[i];
+		append(placing, placed);
 		placing->space = placing->lists[side].items[i + 1].space;
 	}
 }
@@ -131,16 +160,27 @@ xs_place_equal(XsPlacing *placing, const XsTokenRange ranges[XS_SIDES])
 	const XsToken *base = placing->lists[XS_BASE].items;
 	const XsToken *theirs = placing->lists[XS_THEIRS].items;
 	const XsToken *mine = placing->lists[XS_MINE].items;
+	XsBytes before[] = {theirs[ranges[XS_THEIRS].from].space, mine[ranges[XS_MINE].from].space};
+	XsBytes after[] = {theirs[ranges[XS_THEIRS].to].space, mine[ranges[XS_MINE].to].space};
+	uint32_t count = xs_range_length(ranges[XS_THEIRS]);
+
+	/* Between "a<b> c" and "a <b>c", half of each would leave no space at all. */
+	XsSide other = xs_range_length(ranges[XS_BASE]) == 0 && !xs_equal(before[0], before[1]) &&
+						   !xs_equal(after[0], after[1])
+					   ? XS_THEIRS
+					   : XS_MINE;
 
 	/* After a hunk of one side, that side's space has been taken in already. */
 	placing->after_hunk = false;
 	begin_hunk(placing, ranges[XS_BASE].from,
-			   merge_space(base[ranges[XS_BASE].from].space, mine[ranges[XS_MINE].from].space,
-						   theirs[ranges[XS_THEIRS].from].space));
+			   merge_space(base[ranges[XS_BASE].from].space, before[other], before[XS_THEIRS]));
 	place_range(placing, XS_THEIRS, ranges[XS_THEIRS]);
-	if (xs_range_length(ranges[XS_THEIRS]) > 0)
-		placing->space = merge_space(base[ranges[XS_BASE].to].space, mine[ranges[XS_MINE].to].space,
-									 placing->space);
+	for (uint32_t i = 0; i < count; i++)
+		placing->placed.items[placing->placed.count - count + i].tokens[XS_MINE] =
+			&mine[ranges[XS_MINE].from + i];
+	if (count > 0)
+		placing->space =
+			merge_space(base[ranges[XS_BASE].to].space, after[other], after[XS_THEIRS]);
 	end_hunk(placing, ranges[XS_BASE].to, NULL);
 	placing->after_hunk = false;
 }

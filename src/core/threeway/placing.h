@@ -7,7 +7,7 @@
 
 #include "core/threeway/hunks.h"
 
-/* A token of the result.  It comes from one side, or else all three versions have it. */
+/* A token of the result.  One side has added it, or both have, or all three versions have it. */
 typedef struct XsPlaced
 {
 	XsBytes space;
@@ -41,6 +41,15 @@ extern bool xs_placing_space_conflicts(const XsPlacing *placing);
 
 /* Places the base's next token, which both sides have kept.  The winner's space counts last. */
 extern void xs_place_kept(XsPlacing *placing, XsSide winner);
+
+/* Has the next token, which begins a hunk, keep its own space whatever the changes so far say. */
+static inline void
+xs_placing_take_space(XsPlacing *placing, const XsToken *token)
+{
+	placing->space = token->space;
+	placing->after_hunk = true;
+	placing->follower = token;
+}
 
 /* Places the new tokens of a hunk in place of its old ones. */
 extern void xs_place_hunk(XsPlacing *placing, const XsHunk *hunk);

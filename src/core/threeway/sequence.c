@@ -8,6 +8,8 @@
  */
 #include "core/threeway/sequence.h"
 
+#include "core/threeway/cutting.h"
+
 /* A node that a side brings to a group, or with an empty hunk the place where it removes some. */
 typedef struct Contribution
 {
@@ -25,10 +27,10 @@ same_token(XsSequence *sequence, const XsToken *a, const XsToken *b)
 }
 
 static bool
-sides_agree(XsSequence *sequence, const XsHunkGroup *group)
+sides_agree(XsSequence *sequence, const XsTokenRange ranges[2])
 {
-	XsTokenRange theirs = group->ranges[XS_THEIRS];
-	XsTokenRange mine = group->ranges[XS_MINE];
+	XsTokenRange theirs = ranges[XS_THEIRS];
+	XsTokenRange mine = ranges[XS_MINE];
 
 	if (xs_range_length(theirs) != xs_range_length(mine))
 		return false;
@@ -258,15 +260,6 @@ merge_nodes(XsSequence *sequence, const XsHunkGroup *group, const Summary *summa
 	}
 }
 
-static bool
-has_node(const XsTokens *tokens, XsTokenRange range)
-{
-	for (uint32_t i = range.from; i < range.to; i++)
-		if (tokens->items[i].kind == XS_TOKEN_NODE)
-			return true;
-	return false;
-}
-
 /*
  * Returns whether two insertions at one place can both be kept: they must not be in running text.
  */
@@ -287,18 +280,181 @@ may_keep_both(const XsSequence *sequence, const XsHunkGroup *group)
 		last[1].space.len + first->space.len <= after->space.len)
 		return false;
 	return (before && after->kind == XS_TOKEN_NODE) ||
-		   has_node(&lists[XS_THEIRS], group->ranges[XS_THEIRS]) ||
-		   has_node(&lists[XS_MINE], group->ranges[XS_MINE]);
+		   xs_range_has(&lists[XS_THEIRS], group->ranges[XS_THEIRS], XS_TOKEN_NODE) ||
+		   xs_range_has(&lists[XS_MINE], group->ranges[XS_MINE], XS_TOKEN_NODE);
 }
 
-/* Returns a hunk that brings all that its group does, or NULL. */
-static const XsHunk *
-covering_hunk(const XsSequence *sequence, const XsHunkGroup *group)
+/* Returns the index of the first tag in a range whose mate lies outside, or else the range's end.
+ */
+static uint32_t
+first_lone_tag(const XsTokens *tokens, XsTokenRange range)
 {
-	for (XsSide side = 0; side < XS_BASE && group->counts[0] + group->counts[1] == 2; side++)
-		if (xs_hunk_repeats(sequence->lists, group->hunks[!side], group->hunks[side]))
-			return group->hunks[side];
-	return NULL;
+	for (uint32_t i = range.from; i < range.to; i++)
+		if (tokens->items[i].kind == XS_TOKEN_OPEN && tokens->items[i].mate < range.to)
+			i = tokens->items[i].mate;
+		else if (xs_token_is_tag(&tokens->items[i]))
+			return i;
+	return range.to;
+}
+
+/* Returns about where in the base a side has the mate of a tag, if each new word replaces one. */
+static int64_t
+place_of_mate(const XsTokens *tokens, const XsToken *tag)
+{
+	const XsToken *token = &tokens->items[tag->mate];
+	int64_t words = 0;
+
+	for (; token->partner[tokens->side] == XS_UNPAIRED; token++)
+		words += token->kind == XS_TOKEN_WORD;
+	return token->partner[tokens->side] - words;
+}
+
+/*
+ * Returns the side whose tag must come first for the elements to nest, XS_BASE if the sides have
+ * the same tag or none, and XS_SIDES if nothing decides it.
+ */
+static XsSide
+order_tags(XsSequence *sequence, const XsToken *const tags[2], const XsTokenRange rest[2])
+{
+	if (tags[XS_THEIRS] == NULL || tags[XS_MINE] == NULL)
+		return tags[XS_THEIRS] ? XS_THEIRS : tags[XS_MINE] ? XS_MINE : XS_BASE;
+	if (tags[XS_THEIRS]->kind != tags[XS_MINE]->kind)
+		return tags[XS_MINE]->kind == XS_TOKEN_CLOSE;
+	if (tags[XS_THEIRS]->hash == tags[XS_MINE]->hash)
+		return same_token(sequence, tags[XS_THEIRS], tags[XS_MINE]) ? XS_BASE : XS_SIDES;
+
+	/* A tag waits for its equal on the other side. */
+	for (XsSide side = 0; side < XS_BASE; side++)
+		for (uint32_t i = rest[side].from; i < rest[side].to; i++)
+			if (sequence->lists[side].items[i].hash == tags[!side]->hash)
+				return side;
+
+	int64_t theirs = place_of_mate(&sequence->lists[XS_THEIRS], tags[XS_THEIRS]);
+	int64_t mine = place_of_mate(&sequence->lists[XS_MINE], tags[XS_MINE]);
+
+	return theirs == mine ? XS_SIDES : mine > theirs;
+}
+
+/*
+ * Places the tokens that are left of two insertions, up to an index on each side.  Returns false if
+ * both sides have some, and they differ.
+ */
+static bool
+place_inserted(XsSequence *sequence, XsTokenRange rest[XS_SIDES], const uint32_t ends[2])
+{
+	XsTokenRange ranges[] = {{rest[0].from, ends[0]}, {rest[1].from, ends[1]}, rest[XS_BASE]};
+	XsSide side = xs_range_length(ranges[XS_MINE]) > 0;
+
+	rest[XS_THEIRS].from = ends[XS_THEIRS];
+	rest[XS_MINE].from = ends[XS_MINE];
+	if (xs_range_length(ranges[side]) == 0)
+		return true;
+
+	/* An end tag that has to wait must not take the space from before these tokens. */
+	if (sequence->lists[!side].items[ranges[!side].from].kind == XS_TOKEN_CLOSE &&
+		xs_range_length(ranges[!side]) == 0)
+		xs_placing_take_space(&sequence->result, &sequence->lists[side].items[ranges[side].from]);
+	if (xs_range_length(ranges[!side]) == 0)
+		xs_place_hunk(&sequence->result,
+					  &(XsHunk){.side = side, .old = ranges[XS_BASE], .new = ranges[side]});
+	else if (sides_agree(sequence, ranges))
+		xs_place_equal(&sequence->result, ranges);
+	else
+		return false;
+	return true;
+}
+
+/*
+ * Merges two insertions at one place, where a side begins or ends an element around words of the
+ * base.  Returns false if they conflict, with part of them placed.
+ */
+static bool
+merge_around_tags(XsSequence *sequence, const XsHunkGroup *group)
+{
+	XsTokenRange rest[] = {group->ranges[0], group->ranges[1], group->ranges[XS_BASE]};
+
+	while (xs_range_length(rest[XS_THEIRS]) + xs_range_length(rest[XS_MINE]) > 0)
+	{
+		const XsToken *tags[2];
+		uint32_t ends[2];
+
+		xs_poll();
+		for (XsSide side = 0; side < XS_BASE; side++)
+		{
+			ends[side] = first_lone_tag(&sequence->lists[side], rest[side]);
+			tags[side] =
+				ends[side] < rest[side].to ? &sequence->lists[side].items[ends[side]] : NULL;
+		}
+
+		XsSide first = order_tags(sequence, tags, rest);
+
+		/* The other side's words stay outside the element, unless they may be among its new ones.
+		 */
+		if (first < XS_BASE && ends[first] == rest[first].from &&
+			(tags[first]->kind == XS_TOKEN_CLOSE ||
+			 xs_range_has(&sequence->lists[first], rest[first], XS_TOKEN_WORD)))
+			ends[!first] = rest[!first].from;
+		if (first == XS_SIDES || !place_inserted(sequence, rest, ends))
+			return false;
+		for (XsSide side = 0; side < XS_BASE; side++)
+			ends[side] += tags[side] && first != !side;
+		place_inserted(sequence, rest, ends);
+	}
+	return true;
+}
+
+static bool
+has_lone_tag(const XsSequence *sequence, const XsHunkGroup *group)
+{
+	for (XsSide side = 0; side < XS_BASE; side++)
+		if (first_lone_tag(&sequence->lists[side], group->ranges[side]) < group->ranges[side].to)
+			return true;
+	return false;
+}
+
+/* Merges two different insertions at one place.  Returns false if they conflict. */
+static bool
+merge_insertions(XsSequence *sequence, const XsHunkGroup *group, const Summary *summary)
+{
+	if (has_lone_tag(sequence, group))
+		return merge_around_tags(sequence, group);
+	if (!may_keep_both(sequence, group))
+		return false;
+	if (summary->only_nodes)
+		merge_nodes(sequence, group, summary);
+	else
+		place_all_hunks(sequence, group);
+	return true;
+}
+
+/*
+ * Places the words of a side that has made all of the other's replacement, and has inserted more
+ * before or after it.  Returns false if neither has.
+ */
+static bool
+place_longer(XsSequence *sequence, const XsHunkGroup *group)
+{
+	const XsTokenRange *ranges = group->ranges;
+	XsSide side = xs_range_length(ranges[XS_MINE]) > xs_range_length(ranges[XS_THEIRS]);
+	uint32_t length = xs_range_length(ranges[!side]);
+	XsTokenRange parts[2];
+
+	if (length < xs_range_length(ranges[XS_BASE]) ||
+		xs_range_length(group->hunks[side]->new) < xs_range_length(ranges[side]) ||
+		xs_range_has(&sequence->lists[XS_BASE], ranges[XS_BASE], XS_TOKEN_NODE))
+		return false;
+	parts[!side] = ranges[!side];
+	for (int at_end = 0; at_end < 2; at_end++)
+	{
+		parts[side].from = at_end ? ranges[side].to - length : ranges[side].from;
+		parts[side].to = parts[side].from + length;
+		if (!sides_agree(sequence, parts))
+			continue;
+		xs_place_hunk(&sequence->result,
+					  &(XsHunk){.side = side, .old = ranges[XS_BASE], .new = ranges[side]});
+		return true;
+	}
+	return false;
 }
 
 static void
@@ -306,24 +462,18 @@ merge_group(XsSequence *sequence, const XsHunkGroup *group)
 {
 	Summary summary = sum_up(group);
 	bool inserts = xs_range_length(group->ranges[XS_BASE]) == 0;
-	const XsHunk *covering;
 
-	if (sides_agree(sequence, group))
+	if (sides_agree(sequence, group->ranges))
 		xs_place_equal(&sequence->result, group->ranges);
 	else if (!summary.adds && !summary.revises)
 		place_all_hunks(sequence, group);
-	else if (summary.adds && summary.overlaps && sequence->retry &&
-			 sequence->retry(sequence, group->ranges))
+	else if (inserts ? merge_insertions(sequence, group, &summary)
+					 : summary.adds && (summary.overlaps || !summary.only_nodes) &&
+						   sequence->retry && sequence->retry(sequence, group->ranges))
 		return;
-	else if (inserts && !may_keep_both(sequence, group))
-		place_winner(sequence, group->ranges);
-	else if (summary.only_nodes)
+	else if (!inserts && summary.only_nodes)
 		merge_nodes(sequence, group, &summary);
-	else if (inserts)
-		place_all_hunks(sequence, group);
-	else if ((covering = covering_hunk(sequence, group)) != NULL)
-		xs_place_hunk(&sequence->result, covering);
-	else
+	else if (inserts || !summary.both_replace || !place_longer(sequence, group))
 		place_winner(sequence, group->ranges);
 }
 

@@ -113,12 +113,24 @@ write_tag(XsOutput *output, const Tags *tags)
 	xs_buf_free(&declarations);
 }
 
+/* Takes a side's id out of the tag that is to be written, if the other side's element keeps it. */
+static void
+drop_lost_id(const XsMerger *merger, Field *field, XsSide side, XsBytes key)
+{
+	if (xs_is_id_name(&field->names[XS_THEIRS]) &&
+		!xs_duplicate_place(&merger->duplicates, side, key))
+		field->values[XS_THEIRS] = (XsBytes){0};
+}
+
 void
 xs_tag_copy(XsMerger *merger, XsSide side, XsBytes key)
 {
 	Tags tags = {.arena = &merger->output->arena};
 
 	read_tag(&tags, XS_THEIRS, merger->listers[side].view, key);
+	xs_duplicate_place(&merger->duplicates, side, key);
+	for (size_t i = 0; i < tags.fields.count; i++)
+		drop_lost_id(merger, &tags.fields.items[i], side, key);
 	write_tag(merger->output, &tags);
 	tags_free(&tags);
 }
@@ -171,6 +183,7 @@ xs_tag_merge(XsMerger *merger, const XsBytes keys[XS_SIDES])
 
 		field->names[XS_THEIRS] = field->names[side];
 		field->values[XS_THEIRS] = field->values[side];
+		drop_lost_id(merger, field, side, keys[side]);
 	}
 	write_tag(merger->output, &tags);
 	tags_free(&tags);

@@ -1,11 +1,11 @@
 /*
  * threeway.c
- *	  Runs a merge, and settles the conflicts over moves.
+ *	  Runs a merge, and settles the conflicts over moves and duplicates.
  *
  * Whether moves conflict shows only in the result.  An element that the sides have moved to
  * different places is there twice.  One that has gone into a removed element, or into one that the
  * other side has moved into it, is missing.  So the merge is run, the loser's moves of such
- * elements are taken back, and it is run again.
+ * elements are taken back, and it is run again.  The same goes for duplicates.
  */
 #include "core/threeway/threeway.h"
 
@@ -66,10 +66,45 @@ settle_moves(XsMerger *merger, bool (*conflicts)(const XsMove *move))
 }
 
 static bool
-any_misplaced(const XsMoves *moves)
+is_doubled(const XsDuplicate *duplicate)
 {
-	for (size_t i = 0; i < moves->all.count; i++)
-		if (is_misplaced(moves->all.items[i]))
+	return duplicate->placed[XS_THEIRS] && duplicate->placed[XS_MINE];
+}
+
+/* Settles the duplicates that the result has twice, apart from those inside one that is left out.
+ */
+static void
+settle_duplicates(XsMerger *merger)
+{
+	XsBytes omitted[2] = {{0}};
+
+	for (size_t i = 0; i < merger->duplicates.all.count; i++)
+	{
+		XsDuplicate *duplicate = merger->duplicates.all.items[i];
+
+		for (XsSide side = 0; side < XS_BASE; side++)
+			if (omitted[side].len > 0 && xs_starts_with(duplicate->keys[side], omitted[side]))
+				duplicate->placed[side] = false;
+		if (is_doubled(duplicate))
+		{
+			XsSide loser = !xs_merger_settle_duplicate(merger, duplicate);
+
+			duplicate->lost[loser] = true;
+			if (duplicate->removable[loser])
+				omitted[loser] = duplicate->keys[loser];
+		}
+		duplicate->placed[XS_THEIRS] = duplicate->placed[XS_MINE] = false;
+	}
+}
+
+static bool
+needs_another_run(const XsMerger *merger)
+{
+	for (size_t i = 0; i < merger->moves.all.count; i++)
+		if (is_misplaced(merger->moves.all.items[i]))
+			return true;
+	for (size_t i = 0; i < merger->duplicates.all.count; i++)
+		if (is_doubled(merger->duplicates.all.items[i]))
 			return true;
 	return false;
 }
@@ -85,6 +120,7 @@ xs_three_way(XsThreeWay *merge)
 		merger.listers[side].view = merger.locators[side].view = merge->views[side];
 	merge->doctype = merge_doctypes(&merger, merge->doctypes);
 	xs_moves_find(&merger.moves, merger.listers, merger.by_key);
+	xs_duplicates_find(&merger.duplicates, &merger.moves, merger.listers);
 	settle_moves(&merger, is_removed);
 	for (;;)
 	{
@@ -92,13 +128,14 @@ xs_three_way(XsThreeWay *merge)
 		size_t listed = conflicts->listed.count;
 
 		xs_descend(&merger);
-		if (!any_misplaced(&merger.moves))
+		if (!needs_another_run(&merger))
 			break;
 
 		/* The next run finds this one's conflicts again. */
 		conflicts->count = count;
 		conflicts->listed.count = listed;
 		settle_moves(&merger, is_misplaced);
+		settle_duplicates(&merger);
 		xs_output_clear(merger.output);
 	}
 	for (XsSide side = 0; side < XS_SIDES; side++)

@@ -12,6 +12,9 @@
 #define OPENING_MARKS "([{\"'"
 #define CLOSING_MARKS ".,;:!?)]}\"'"
 
+/* No more of an element's words than this are compared with the words around it. */
+#define MOST_INNER_WORDS 10000
+
 XsToken *
 xs_tokens_add(XsTokens *tokens, XsTokenKind kind, uint64_t hash, const XsChild *child)
 {
@@ -74,6 +77,19 @@ is_among(uint8_t c, const char *marks)
 	return c != 0 && strchr(marks, c) != NULL;
 }
 
+static bool
+can_join(const XsToken *token, const char *marks)
+{
+	return token->kind == XS_TOKEN_WORD && !stands_alone(token->word) &&
+		   !(token->word.len == 1 && is_among(token->word.data[0], marks));
+}
+
+bool
+xs_tokens_would_join(const XsToken *first, const XsToken *second)
+{
+	return can_join(first, OPENING_MARKS) && can_join(second, CLOSING_MARKS);
+}
+
 /* Adds a stretch without spaces as a word, and each mark at its ends as another. */
 static void
 add_with_marks(XsTokens *tokens, XsBytes text)
@@ -116,6 +132,19 @@ xs_tokens_add_text(XsTokens *tokens, XsBytes text)
 		}
 		rest = xs_tail(rest, len);
 	}
+}
+
+void
+xs_tokens_add_inner(XsTokens *tokens, XsView *view, XsBytes element)
+{
+	size_t most = tokens->count + MOST_INNER_WORDS;
+	XsIterator iterator;
+
+	for (xs_iterator_open(&iterator, view, element);
+		 tokens->count < most && xs_iterator_next(&iterator);)
+		if (iterator.record.kind == XS_TEXT)
+			xs_tokens_add_text(tokens, iterator.record.value);
+	xs_iterator_close(&iterator);
 }
 
 XsTokens

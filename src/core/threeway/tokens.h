@@ -55,6 +55,9 @@ extern XsTokens xs_tokens_list(XsChildLister *lister, XsSide side, XsBytes paren
 /* Appends the words of a text. */
 extern void xs_tokens_add_text(XsTokens *tokens, XsBytes text);
 
+/* Appends the words inside an element, or of a long one the first. */
+extern void xs_tokens_add_inner(XsTokens *tokens, XsView *view, XsBytes element);
+
 /*
  * Appends a token without a partner, and returns it.  The child, which may be NULL, is not copied.
  */
@@ -63,6 +66,16 @@ extern XsToken *xs_tokens_add(XsTokens *tokens, XsTokenKind kind, uint64_t hash,
 
 /* Returns whether a token is one character of a script that has no spaces between its words. */
 extern bool xs_token_is_ideograph(const XsToken *token);
+
+/* Returns whether two tokens would be read as one word if no space stood between them. */
+extern bool xs_tokens_would_join(const XsToken *first, const XsToken *second);
+
+/* Returns whether a token is a start tag or an end tag. */
+static inline bool
+xs_token_is_tag(const XsToken *token)
+{
+	return token->kind == XS_TOKEN_OPEN || token->kind == XS_TOKEN_CLOSE;
+}
 
 /* Makes a token of the base and one of a side partners. */
 static inline void
