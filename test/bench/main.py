@@ -11,6 +11,7 @@ import chart
 import machine
 import part_browser
 import part_client
+import part_merge
 import part_peers
 import part_readers
 import part_relay
@@ -35,6 +36,7 @@ PARTS = {
     "wire": part_wire,
     "text": part_text,
     "scale": part_scale,
+    "merge": part_merge,
     "snapshot": part_snapshot,
     "client": part_client,
     "relay": part_relay,
