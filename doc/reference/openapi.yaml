@@ -580,6 +580,35 @@ paths:
                       properties:
                         patch: {type: string}
 
+  /v1/merge_document:
+    post:
+      operationId: merge_document
+      tags: [documents]
+      summary: Commits what a file changes from an earlier version, on top of the later ones.
+      parameters:
+        - {name: document, in: query, required: true, schema: {type: string}}
+        - {name: base_ts, in: query, required: true, schema: {type: integer}}
+        - {name: request_id, in: query, required: true, schema: {$ref: "#/components/schemas/Id"}}
+        - {name: prefer, in: query, schema: {type: string, enum: [mine, theirs]}}
+      requestBody: {required: true, content: {"*/*": {}}}
+      responses:
+        default: *error
+        "200":
+          description: The rows.
+          content:
+            application/json:
+              schema:
+                allOf: [{$ref: "#/components/schemas/Reply"}]
+                properties:
+                  rows:
+                    items:
+                      additionalProperties: false
+                      required: [committed, ts, conflicts]
+                      properties:
+                        committed: {type: boolean}
+                        ts: {type: integer}
+                        conflicts: {type: [array, "null"]}
+
   /v1/revert_commit:
     post:
       operationId: revert_commit

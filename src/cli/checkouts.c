@@ -81,8 +81,14 @@ check_out_over(Invocation *invocation, const char *name, const File *old)
 
 	if (status)
 		return status;
+
+	const char *text = xmlsync_result_value(result, 0);
+
 	if (known == XMLSYNC_OK)
-		status = write_document(invocation, name, xmlsync_result_value(result, 0), old);
+	{
+		status = write_document(invocation, name, text, old);
+		status = status ? status : xmlsync_update(client, name, text, strlen(text), NULL);
+	}
 	else if ((status = xmlsync_update(client, name, old->data, old->size, NULL)) != XMLSYNC_OK)
 		status = refuse_to_overwrite(invocation, status);
 

@@ -5,6 +5,8 @@
 #include "cli/file_io.h"
 
 #include <errno.h>
+#include <fcntl.h>
+#include <libgen.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -88,6 +90,22 @@ fill(int descriptor, const char *text, const File *old)
 	return fclose(out) == 0 && written;
 }
 
+/* Makes a rename last, or after a power cut the file could be older than the cache believes. */
+static void
+flush_folder(const char *path)
+{
+	char *copy = strdup(path);
+	int descriptor = copy ? open(dirname(copy), O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
+
+	/* Not every file system can do this. */
+	if (descriptor >= 0)
+	{
+		(void) fsync(descriptor);
+		close(descriptor);
+	}
+	free(copy);
+}
+
 xmlsync_status
 write_document(Invocation *invocation, const char *path, const char *text, const File *old)
 {
@@ -106,6 +124,8 @@ write_document(Invocation *invocation, const char *path, const char *text, const
 	else if (!written || rename(temporary, path) != 0)
 		status = print_error(invocation, XMLSYNC_ERROR, "could not write \"%s\": %s", path,
 							 strerror(errno));
+	else
+		flush_folder(path);
 	if (status && descriptor >= 0)
 		unlink(temporary);
 	free(temporary);

@@ -156,6 +156,11 @@ call_library(Call *call)
 		return xmlsync_repair(client, document, number(call, 2));
 	if (is(call, "discard"))
 		return xmlsync_discard(client, document, number(call, 2), number(call, 3));
+	if (is(call, "checkout"))
+		return xmlsync_checkout(client, document, text(call, 2), number(call, 3), &call->result);
+	if (is(call, "update"))
+		return xmlsync_update(client, text(call, 1), text(call, 2), strlen(text(call, 2)),
+							  &call->result);
 	if (is(call, "forget"))
 		return xmlsync_forget(client, document);
 	return call_other(call);

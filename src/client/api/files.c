@@ -7,6 +7,7 @@
 #include "client/api/call.h"
 #include "client/engine/result.h"
 #include "client/work/whole.h"
+#include "core/base/lcs.h"
 #include "core/xml/build.h"
 #include "core/xml/serialize.h"
 
@@ -66,14 +67,19 @@ check_out(Handle *handle, void *arg)
 	whole_fetch(doc, call->flags & XMLSYNC_FRESH);
 	if (call->flags & XMLSYNC_FRESH)
 		fetch_confirm(doc);
-	if (old)
-		drop_checkout(old, call->flags);
 
+	/* Until the file is seen to hold the new text, it may still hold what it did. */
+	XsBytes base = old && strcmp(old->document, call->document) == 0 ? checkout_text(old, TEXT_BASE)
+																	 : XS_EMPTY;
 	Checkout checkout = {.cache = handle->cache, .document = call->document, .file = call->file};
 	XsBytes text = files_text_of(doc->copy->view);
 
+	if (old)
+		drop_checkout(old, call->flags);
 	checkout_save(&checkout);
-	checkout_set_text(&checkout, TEXT_BASE, text);
+	checkout_set_text(&checkout, TEXT_BASE, base.len > 0 ? base : text);
+	if (base.len > 0 && !xs_equal(base, text))
+		checkout_set_text(&checkout, TEXT_OFFERED, text);
 	if (call->result)
 		*call->result = result_of_string(text, doc->copy->ts);
 }
@@ -120,6 +126,55 @@ holds_base(OpenDocument *doc, const Checkout *checkout, XsBytes text)
 	return false;
 }
 
+/* Lists the hashes of a text's words, where a tag's "<" and ">" also end a word. */
+static XsLcsList
+list_words(XsBytes text)
+{
+	XsLcsList words = {0};
+
+	for (size_t start = 0, end = 0; end < text.len; end++)
+		if (xs_is_space(text.data[end]) || text.data[end] == '<' || text.data[end] == '>')
+		{
+			xs_lcs_add(&words, xs_hash(xs_bytes(text.data + start, end + 1 - start), 0), 0);
+			start = end + 1;
+		}
+	return words;
+}
+
+/* Returns how many words must be removed and inserted to make one text of another. */
+static size_t
+distance(XsBytes text, const XsLcsList *other)
+{
+	XsLcsList words = list_words(text);
+	size_t count = words.count + other->count;
+
+	xs_lcs(&words, other);
+	for (size_t i = 0; i < words.count; i++)
+		count -= words.items[i].partner == XS_UNPAIRED ? 0 : 2;
+	xs_free(words.items);
+	return count;
+}
+
+/*
+ * Decides whether an edited file was ever given the text that was offered for it, which a crash
+ * leaves open.  With the wrong base, others' changes would be undone or made twice.
+ */
+static void
+settle_offer(const Checkout *checkout, XsBytes text)
+{
+	XsBytes offered = checkout_text(checkout, TEXT_OFFERED);
+
+	if (offered.len == 0)
+		return;
+
+	XsLcsList words = list_words(text);
+
+	if (distance(offered, &words) < distance(checkout_text(checkout, TEXT_BASE), &words))
+		checkout_set_text(checkout, TEXT_BASE, offered);
+	checkout_set_text(checkout, TEXT_OFFERED, XS_EMPTY);
+	xs_free(words.items);
+}
+
 static void
 check_in(Handle *handle, void *arg)
 {
@@ -135,6 +190,7 @@ check_in(Handle *handle, void *arg)
 
 	if (fault)
 		fail(XMLSYNC_INVALID, "file \"%s\" is invalid at %s", call->file, fault);
+	settle_offer(checkout, content.text);
 	checkout->reason = checkout->conflicts = XS_EMPTY;
 	checkout_set_text(checkout, TEXT_MINE, checkout->checked_in ? content.text : XS_EMPTY);
 	checkout_save(checkout);
@@ -154,7 +210,8 @@ update(Handle *handle, void *arg)
 		fail(XMLSYNC_CONFLICT, "file \"%s\" has changes that are not checked in", call->file);
 
 	/* A copy that has not caught up with the file's commit would take its changes out again. */
-	if (queued || doc->copy->ts < checkout->committed_ts || !whole_is_cached(doc))
+	if (queued || call->result == NULL || doc->copy->ts < checkout->committed_ts ||
+		!whole_is_cached(doc))
 		return;
 
 	XsBytes newest = files_text_of(doc->copy->view);
@@ -162,8 +219,7 @@ update(Handle *handle, void *arg)
 	if (xs_equal(newest, checkout_text(checkout, TEXT_BASE)))
 		return;
 	checkout_set_text(checkout, TEXT_OFFERED, newest);
-	if (call->result)
-		*call->result = result_of_string(newest, doc->copy->ts);
+	*call->result = result_of_string(newest, doc->copy->ts);
 }
 
 static void

@@ -5,6 +5,7 @@
 #include "client/api/call.h"
 #include "client/engine/fetch.h"
 #include "client/engine/request.h"
+#include "client/work/files.h"
 
 typedef struct Repair
 {
@@ -122,6 +123,8 @@ discard(Handle *handle, void *arg)
 		journal_remove(journal, transaction);
 		found = true;
 	}
+	if (wanted->number == 0)
+		files_discard(handle->cache, wanted->document, wanted->flags & XMLSYNC_FORCE);
 	if (wanted->number && !found)
 		fail(XMLSYNC_NOT_FOUND, "document \"%s\" has no transaction %lld", wanted->document,
 			 (long long) wanted->number);

@@ -26,6 +26,8 @@ read_checkout(Cache *cache, const char *document, XsBytes rest)
 	checkout->winner_ts = field_number(&rest);
 	checkout->winner = field_number(&rest) != 0;
 	checkout->committed_ts = field_number(&rest);
+	checkout->request_ts = field_number(&rest);
+	checkout->request_form = field_number(&rest);
 	return checkout;
 }
 
@@ -43,6 +45,8 @@ checkout_save(const Checkout *checkout)
 	xs_buf_varint(&value, checkout->winner_ts);
 	xs_buf_varint(&value, checkout->winner);
 	xs_buf_varint(&value, checkout->committed_ts);
+	xs_buf_varint(&value, checkout->request_ts);
+	xs_buf_varint(&value, checkout->request_form);
 	cache_put(checkout->cache,
 			  cache_key(KIND_CHECKOUT, checkout->document, number_of(checkout->file), NO_NUMBER),
 			  &value);

@@ -20,6 +20,14 @@ typedef enum CheckoutText
 	TEXT_OFFERED = 5, /* a newer version, which becomes the base once the file is seen to hold it */
 } CheckoutText;
 
+/* What a request sends.  These values are stored too. */
+typedef enum RequestForm
+{
+	FORM_STRICT_PATCH = 0, /* a patch that any commit since its version refuses */
+	FORM_PATCH = 1,		   /* one that only a commit to the same nodes refuses */
+	FORM_WHOLE = 2		   /* the whole document, for merge_document() */
+} RequestForm;
+
 typedef struct Checkout
 {
 	Cache *cache;
@@ -28,9 +36,11 @@ typedef struct Checkout
 	bool checked_in;	  /* there is a TEXT_MINE */
 	int64_t committed_ts; /* the version that has the file's last commit, or 0 */
 
-	/* Both are empty unless a request is in doubt. */
+	/* The first two are empty unless a request is in doubt. */
 	XsBytes request_id;
 	XsBytes sender;
+	int64_t request_ts;	  /* the version that the request was made on */
+	int64_t request_form; /* a RequestForm */
 
 	/*
 	 * Why the last merge did not commit, or empty; and as JSON its conflicts that have no winner.

@@ -47,6 +47,8 @@ const OperationInfo operations[OPERATIONS] = {
 	[OP_DOCUMENTS] = {.name = "documents", ""},
 	[OP_VERSION] = {.name = "get_document", "document:S as_of:i"},
 	[OP_COMPARE] = {"compare", "document:S from_ts:I to_ts:i", .is_new = true},
+	[OP_MERGE] = {"merge_document", "document:S content:Y base_ts:I prefer:s request_id:S",
+				  .is_new = true},
 	[OP_REVERT] = {"revert_commit", "document:S commit_ts:I prefer:s request_id:S", .is_new = true},
 	[OP_DROP] = {"drop_document", "document:S", .unrepeatable = true},
 	[OP_SCHEMA] = {"get_schema", "document:S known:s", .is_new = true},

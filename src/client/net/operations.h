@@ -49,6 +49,7 @@ typedef enum Operation
 	OP_DOCUMENTS,
 	OP_VERSION,
 	OP_COMPARE,
+	OP_MERGE,
 	OP_REVERT,
 	OP_DROP,
 	OP_SCHEMA,

@@ -76,6 +76,7 @@ static const char *const statements[OPERATIONS] = {
 	[OP_VERSION] =
 		"SELECT ts,xmlsync.get_document($1,ts)::text AS content FROM xmlsync.evaluate($1,'1',as_of=>$2)",
 	[OP_COMPARE] = "SELECT xmlsync.compare($1,$2,$3)::text patch",
+	[OP_MERGE] = "SELECT committed,ts,conflicts FROM xmlsync.merge_document($1,$2::bytea,$3,$4,$5)",
 	[OP_REVERT] = "SELECT committed,ts,conflicts FROM xmlsync.revert_commit($1,$2,$3,$4)",
 	[OP_DROP] = "SELECT FROM xmlsync.drop_document($1)",
 	[OP_SCHEMA] = "SELECT * FROM xmlsync.get_schema($1,$2)",

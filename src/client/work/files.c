@@ -2,10 +2,9 @@
  * files.c
  *	  The way of a checked-in file to the server.
  *
- * The file is merged here, with the copy, and only the difference to the copy is sent.  The patch
- * has the copy's ts, so the server refuses it if a commit has come between and touched the same
- * nodes; the file is then merged again.  As with a transaction, the request is saved before it
- * leaves.
+ * The file is merged here, with the copy, and only the difference to the copy is sent.  The server
+ * refuses that if a commit has come between, and the file is then merged again.  As with a
+ * transaction, the request has an id, and is saved before it leaves.
  *
  * Once a text has committed, it is the file's base.  The next merge thus takes all that others have
  * done as their changes, until the file itself has been brought up to date.
@@ -21,6 +20,12 @@
 #include "core/xml/serialize.h"
 
 #define MAX_MERGES 8
+
+/* After so many refusals, a patch may pass commits to other nodes, or it might never get a turn. */
+#define STRICT_MERGES 2
+
+/* The SQLSTATE of merge_document() for a base that is no longer retained. */
+#define NOT_RETAINED "22023"
 
 /* The work on one file in one step. */
 typedef struct Sending
@@ -201,7 +206,8 @@ prepare_request(const Sending *sending, XsView *draft, XsBytes mine)
 {
 	Checkout *checkout = sending->checkout;
 	const Copy *copy = sending->doc->copy;
-	XsPatchOptions options = {.ts = copy->ts, .splices = !task_peer_is_old(sending->doc->handle)};
+	bool old = task_peer_is_old(sending->doc->handle);
+	XsPatchOptions options = {.ts = copy->ts, .splices = !old};
 	XsKeyList changed = {0};
 	XsBuf request = {0};
 
@@ -209,7 +215,7 @@ prepare_request(const Sending *sending, XsView *draft, XsBytes mine)
 
 	size_t count = xs_patch_write(&request, copy->view, draft, &changed, options);
 
-	/* No patch can do these two, so the whole document goes, for this version only. */
+	/* No patch can do these two, so the whole document goes. */
 	bool whole = count > XS_MAX_OPERATIONS ||
 				 !xs_equal(xs_stored_doctype(draft), xs_stored_doctype(copy->view));
 
@@ -218,9 +224,21 @@ prepare_request(const Sending *sending, XsView *draft, XsBytes mine)
 		accept_text(sending, mine, copy->ts);
 		return;
 	}
-	checkout->request_id =
-		xs_cstring(whole ? text_format("%lld", (long long) copy->ts) : text_unique());
-	checkout->sender = whole ? XS_EMPTY : xs_cstring(task_principal(sending->doc->handle));
+	if (whole && old)
+	{
+		refuse(
+			sending,
+			XS_LITERAL(
+				"a new DOCTYPE, or a change this large, needs a server and relays of release 0.3.0"));
+		return;
+	}
+	checkout->request_id = xs_cstring(text_unique());
+	checkout->sender = xs_cstring(task_principal(sending->doc->handle));
+	checkout->request_ts = copy->ts;
+	checkout->request_form = whole ? FORM_WHOLE
+							 : json_number_at(sending->notes, "merges") < STRICT_MERGES
+								 ? FORM_STRICT_PATCH
+								 : FORM_PATCH;
 	checkout_set_text(checkout, TEXT_SENT, mine);
 	checkout_set_text(checkout, TEXT_PATCH, whole ? files_text_of(draft) : xs_buf_bytes(&request));
 	checkout_save(checkout);
@@ -246,24 +264,31 @@ merge(const Sending *sending)
 		refuse(sending, XS_LITERAL("conflict"));
 }
 
-/* Sends the whole document.  That is safe to repeat, since it names the version that it replaces.
- */
-static void
-ask_put(void *arg)
+static bool
+is_new_request(const Sending *sending)
 {
-	Sending *sending = arg;
-	Checkout *checkout = sending->checkout;
-	json_t *arguments = transport_arguments("document", checkout->document);
-	const char *key = text_format("put %s %s", text_copy(checkout->request_id), checkout->file);
-	int64_t ts = 0;
+	return xs_equal(json_bytes(json_object_get(sending->notes, "new request")),
+					sending->checkout->request_id);
+}
 
-	xs_parse_integer(checkout->request_id, &ts);
-	json_put(arguments, "if_ts", json_integer(ts));
-	if (!task_has_reply(sending->doc->handle, key))
-		json_put(arguments, "content", json_from_bytes(checkout_text(checkout, TEXT_PATCH)));
-	sending->row = reply_row(task_ask(sending->doc->handle, key, OP_PUT, arguments));
-	json_put(sending->row, "committed", json_true());
-	json_put(sending->row, "reason", json_null());
+/* Completes the arguments of the saved request, but for its text, and returns its operation. */
+static Operation
+describe_request(const Sending *sending, json_t *arguments)
+{
+	const Checkout *checkout = sending->checkout;
+	json_int_t ts = checkout->request_ts;
+
+	if (checkout->request_form == FORM_WHOLE)
+	{
+		json_put(arguments, "base_ts", json_integer(ts));
+		return OP_MERGE;
+	}
+	json_put(arguments, "reads",
+			 checkout->request_form == FORM_STRICT_PATCH
+				 ? json_pack("[{ss sI}]", "xpath", "/", "ts", ts)
+				 : json_array());
+	json_put(arguments, "namespaces", json_object());
+	return task_peer_is_old(sending->doc->handle) ? OP_COMMIT : OP_COMMIT_PATCH;
 }
 
 /* A request from an earlier call is first looked for in the history, which outlasts its verdict. */
@@ -275,7 +300,6 @@ ask_commit(void *arg)
 	Checkout *checkout = sending->checkout;
 	const char *id = text_copy(checkout->request_id);
 	json_t *arguments = transport_arguments("document", checkout->document);
-	bool old = task_peer_is_old(handle);
 
 	if (!xs_is(checkout->sender, task_principal(handle)))
 		fail(XMLSYNC_DENIED,
@@ -283,36 +307,21 @@ ask_commit(void *arg)
 			 checkout->file, text_copy(checkout->sender));
 	json_put(arguments, "request_id", json_string(id));
 	json_put(arguments, "principal", json_from_bytes(checkout->sender));
-	if (!xs_equal(json_bytes(json_object_get(sending->notes, "new request")), checkout->request_id))
+	if (!is_new_request(sending))
 		sending->row = json_array_get(
 			task_ask(handle, text_format("status %s", id), OP_COMMIT_STATUS, arguments), 0);
 	if (sending->row)
 		return;
-	json_put(arguments, "reads", json_array());
-	json_put(arguments, "namespaces", json_object());
+
+	Operation operation = describe_request(sending, arguments);
+
 	if (!task_has_reply(handle, id))
-		json_put(arguments, old ? "writes" : "patch",
+		json_put(arguments,
+				 operation == OP_MERGE	  ? "content"
+				 : operation == OP_COMMIT ? "writes"
+										  : "patch",
 				 json_from_bytes(checkout_text(checkout, TEXT_PATCH)));
-	sending->row = reply_row(task_ask(handle, id, old ? OP_COMMIT : OP_COMMIT_PATCH, arguments));
-}
-
-/*
- * Returns whether the newest version has all changes of the text that was sent.  A whole document
- * has no request id, so this is how to tell that it has committed unnoticed.
- */
-static bool
-has_arrived(const Sending *sending)
-{
-	OpenDocument *doc = sending->doc;
-	Checkout trial = *sending->checkout;
-
-	whole_fetch(doc, true);
-	fetch_confirm(doc);
-
-	XsView *draft = merge_into_copy(&(Sending){.doc = doc, .checkout = &trial},
-									checkout_text(&trial, TEXT_SENT));
-
-	return draft && xs_equal(files_text_of(draft), files_text_of(doc->copy->view));
+	sending->row = reply_row(task_ask(handle, id, operation, arguments));
 }
 
 static void
@@ -324,51 +333,58 @@ end_request(Checkout *checkout)
 	checkout_save(checkout);
 }
 
-/*
- * Gets the verdict on the saved request.  After a mere conflict the file is left to be merged
- * again.
- */
+/* Returns why a request that did not commit refuses its file, or no bytes if that is to be merged
+ * again. */
+static XsBytes
+final_reason(const Sending *sending, const Failure *failure, bool is_new)
+{
+	bool whole = sending->checkout->request_form == FORM_WHOLE;
+	XsBytes reason = json_bytes(json_object_get(sending->row, "reason"));
+	bool expired = whole ? strcmp(failure->sqlstate, NOT_RETAINED) == 0 : xs_is(reason, "expired");
+
+	if (expired && !is_new)
+		return XS_LITERAL(
+			"it was sent so long ago that the server cannot tell whether it committed: \"sync\" merges it again, and \"discard\" does not");
+	if (failure->status && !expired)
+		return xs_cstring(text_copy(xs_cstring(failure->message)));
+	if (xs_is(reason, "invalid"))
+	{
+		XsBytes fault = verdict_invalidity(json_bytes(json_object_get(sending->row, "diff")));
+
+		return xs_cstring(
+			text_format("invalid%s%s", fault.len > 0 ? " at " : "", text_copy(fault)));
+	}
+	return json_number_at(sending->notes, "merges") >= MAX_MERGES
+			   ? XS_LITERAL("the document keeps changing: sync again")
+			   : XS_EMPTY;
+}
+
+/* Gets the verdict on the saved request. */
 static void
 send_request(Sending *sending)
 {
 	Checkout *checkout = sending->checkout;
-	Failure *raised = xs_try(checkout->sender.len > 0 ? ask_commit : ask_put, sending);
+	Failure *raised = xs_try(ask_commit, sending);
 	Failure failure = raised ? *raised : (Failure){0};
-	bool overtaken = checkout->sender.len == 0 && strcmp(failure.sqlstate, "40001") == 0;
+	bool is_new = is_new_request(sending);
 
 	/* A denial says nothing of an earlier sending. */
-	bool denied = failure.status == XMLSYNC_DENIED && *failure.sqlstate &&
-				  json_object_get(sending->notes, "new request");
+	bool denied = failure.status == XMLSYNC_DENIED && *failure.sqlstate && is_new;
 
-	if (raised && !overtaken && !denied && !failure_is_refusal(&failure))
+	if (raised && !denied && !failure_is_refusal(&failure))
 		xs_rethrow(&failure);
 
-	bool arrived = overtaken && has_arrived(sending);
 	XsBytes sent = checkout_text(checkout, TEXT_SENT);
-	int64_t merges = json_number_at(sending->notes, "merges") + 1;
-	XsBytes reason = overtaken ? XS_LITERAL("conflict")
-					 : raised  ? xs_cstring(text_copy(xs_cstring(failure.message)))
-							   : reply_text(sending->row, "reason");
-
-	XsBytes fault = xs_is(reason, "invalid")
-						? verdict_invalidity(json_bytes(json_object_get(sending->row, "diff")))
-						: XS_EMPTY;
+	XsBytes reason;
 
 	end_request(checkout);
-	json_put(sending->notes, "merges", json_integer(merges));
+	json_put(sending->notes, "merges", json_integer(json_number_at(sending->notes, "merges") + 1));
 	json_object_del(document_notes(sending->doc), "prolog ts");
 	catch_up_forget(sending->doc);
-	if (arrived)
-		accept_text(sending, sent, sending->doc->copy->ts);
-	else if (!raised && reply_boolean(sending->row, "committed"))
+	if (!raised && reply_boolean(sending->row, "committed"))
 		accept_text(sending, sent, reply_number(sending->row, "ts"));
-	else if (xs_is(reason, "invalid"))
-		refuse(sending, xs_cstring(text_format("invalid%s%s", fault.len > 0 ? " at " : "",
-											   text_copy(fault))));
-	else if ((raised && !overtaken) || merges >= MAX_MERGES)
-		refuse(sending, raised && !overtaken
-							? reason
-							: XS_LITERAL("the document keeps changing: sync again"));
+	else if ((reason = final_reason(sending, &failure, is_new)).len > 0)
+		refuse(sending, reason);
 }
 
 void
@@ -390,6 +406,28 @@ files_sync(OpenDocument *doc)
 	}
 	if (checkouts.count > 0)
 		whole_fetch(doc, true);
+}
+
+void
+files_discard(Cache *cache, const char *document, bool force)
+{
+	Checkouts checkouts = checkouts_of(cache, document);
+
+	for (size_t i = 0; i < checkouts.count; i++)
+	{
+		Checkout *checkout = checkouts.items[i];
+
+		if (checkout->request_id.len > 0 && !force)
+			fail(XMLSYNC_INVALID,
+				 "file \"%s\" was sent and may have committed: sync to find out, or force it",
+				 checkout->file);
+		checkout->checked_in = false;
+		checkout->reason = checkout->conflicts = XS_EMPTY;
+		checkout->choices.len = 0;
+		checkout->winner_ts = 0;
+		checkout_set_text(checkout, TEXT_MINE, XS_EMPTY);
+		end_request(checkout);
+	}
 }
 
 void

@@ -19,6 +19,12 @@ extern XsBytes files_text_of(XsView *view);
  */
 extern void files_sync(OpenDocument *doc);
 
+/*
+ * Takes back what has been checked in for a document.  The checkouts stay.  Raises an error for a
+ * file whose request is in doubt, unless forced.
+ */
+extern void files_discard(Cache *cache, const char *document, bool force);
+
 /* Settles the conflicts that the document's files have met, for the next sync. */
 extern void files_resolve(OpenDocument *doc, Resolution *resolution);
 

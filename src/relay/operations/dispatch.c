@@ -95,6 +95,7 @@ static const Handler handlers[OPERATIONS] = {
 	[OP_DOCUMENTS] = upstream_call,
 	[OP_VERSION] = upstream_call,
 	[OP_COMPARE] = upstream_call,
+	[OP_MERGE] = upstream_call,
 	[OP_REVERT] = upstream_call,
 	[OP_DROP] = handle_drop,
 	[OP_SCHEMA] = upstream_call,

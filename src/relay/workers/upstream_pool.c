@@ -39,6 +39,7 @@ kind_of(Operation operation)
 		case OP_COMMIT_ROWS:
 		case OP_PUT:
 		case OP_PUT_UPLOAD:
+		case OP_MERGE:
 		case OP_REVERT:
 		case OP_DROP:
 			return REQUEST_WRITE;

@@ -1,9 +1,11 @@
 """Documents that are edited as files: checkout, checkin, sync, and the commands about versions."""
+import functools
+import itertools
 import json
 import re
 
 from clients import CONFLICT, INVALID, NOT_FOUND, OFFLINE
-from proxy import DOWN, UP
+from proxy import DOWN, UP, Proxy
 from relays import RelayTest
 
 ESSAY = "<text>\n<p>one two three</p>\n<p>four</p>\n</text>"
@@ -117,15 +119,75 @@ class Files(RelayTest):
         self.assertRegex(self.file.read_text(), "(?s)FOUR.*<new/>")
 
     def test_a_whole_file_that_commits_unnoticed_counts_once(self):
-        self.xmlsync("checkout", self.doc, self.file)
-        self.check_in("<text>", '<!DOCTYPE text SYSTEM "t.dtd"><text><p>draft</p>')
-        self.proxy.cut_once(DOWN, b"<p>draft</p>", stay_down=True)
+        relay = self.relay()
+        link = self.enterContext(Proxy(relay.port))
+        for number, (line, connection) in enumerate([(self.proxy, self.proxy.connection), (link, link.url)]):
+            run = functools.partial(self.through, connection, cache=f"cache{number}")
+            self.put(ESSAY)
+            run("checkout", "--force", self.doc, self.file)
+            self.replace("<text>", '<!DOCTYPE text SYSTEM "t.dtd"><text><p>draft</p>')
+            run("checkin", self.file)
+            line.cut_once(DOWN, b"<p>draft</p>", stay_down=True)
+            run("sync", status=OFFLINE)
+            run("discard", self.doc, status=INVALID)
+            self.change("/text/p[1]", "final")
+            self.replace("four", "FOUR")
+            run("checkin", self.file)
+            line.up = True
+            run("sync")
+            self.assertEqual(self.values("//p"), ["final", "one two three", "FOUR"])
+
+    def lose_request(self, marker):
+        self.proxy.cut_once(UP, marker, stay_down=True)
         self.xmlsync("sync", status=OFFLINE)
-        self.change("/text/p[3]", "FOUR")
-        self.check_in("draft", "final")
         self.proxy.up = True
+        self.assertNotIn(marker.decode(), self.stored())
+
+    def test_a_request_that_was_lost_does_not_repeat_what_others_have_done_since(self):
+        self.xmlsync("checkout", self.doc, self.file)
+        self.check_in("</text>", "<new/></text>")
+        self.lose_request(b"<new/>")
+        self.edit('<add sel="/text"><new/></add>')
         self.xmlsync("sync")
-        self.assertEqual(self.values("//p"), ["final", "one two three", "FOUR"])
+        self.assertEqual(self.stored().count("<new/>"), 1)
+
+    def test_a_request_whose_fate_is_unknown_is_not_repeated_silently(self):
+        self.xmlsync("checkout", self.doc, self.file)
+        for number, (old, new) in enumerate([("</text>", "<a/></text>"), ("<text>", "<!DOCTYPE text><text><b/>")]):
+            self.check_in(old, new)
+            self.lose_request(re.search("<./>", new)[0].encode())
+            self.change("/text/p[2]", str(number))
+            self.db.execute("SELECT xmlsync.prune('0', %s)", [self.doc])
+            self.assertIn("cannot tell", self.xmlsync("sync", status=CONFLICT).stdout)
+            self.xmlsync("sync")
+        self.assertEqual(self.db.scalar(self.doc, "concat(count(//a), count(//b))"), "11")
+
+    def test_discard_takes_back_a_checkin(self):
+        self.xmlsync("checkout", self.doc, self.file)
+        self.check_in("one", "ONE")
+        self.xmlsync("discard", self.doc)
+        self.assertIn("not checked in", self.xmlsync("sync").stderr)
+        self.assertEqual(self.stored(), ESSAY)
+        self.xmlsync("checkin", self.file)
+        self.xmlsync("sync")
+        self.assertEqual(self.values("//p[1]"), ["ONE two three"])
+
+    def test_a_crash_before_or_after_the_file_is_written(self):
+        """The library has given the new text, and never learns whether it was written."""
+        library, name = self.client(), str(self.file.resolve())
+        newer = ESSAY.replace("four</p>", "four</p><p>five and six</p>")
+        for call, written in itertools.product(["update", "checkout"], [False, True]):
+            with self.subTest(call=call, written=written):
+                self.put(ESSAY)
+                self.xmlsync("checkout", "--force", self.doc, self.file)
+                self.put(newer)
+                library.sync(self.doc)
+                offer = library.update(name, ESSAY) if call == "update" else library.checkout(self.doc, name, 0)
+                self.assertEqual(offer.values, [newer])
+                self.file.write_text(newer if written else ESSAY)
+                self.check_in(*(("five", "5") if written else ("one", "1")))
+                self.xmlsync("sync")
+                self.assertEqual(self.stored(), newer.replace(*(("five", "5") if written else ("one", "1"))))
 
     def test_a_new_doctype_with_its_entities(self):
         self.xmlsync("checkout", self.doc, self.file)
