@@ -14,11 +14,26 @@ winner_of(const Invocation *invocation)
 		   (invocation->options[OPTION_THEIRS] ? XMLSYNC_THEIRS : 0);
 }
 
+/* Returns whether changed reads have kept the edits from being opened again. */
+static bool
+reads_are_in_the_way(const json_t *report)
+{
+	return json_array_size(json_object_get(report, "changed_reads")) > 0 &&
+		   number_at(report, "transactions") == 0;
+}
+
 static void
 print_resolution(const char *document, const json_t *report)
 {
 	json_t *conflict;
+	json_t *read;
 
+	FOR_EACH(read, json_object_get(report, "changed_reads"))
+	{
+		printf("%s: a read of transaction %lld has changed\n", document,
+			   number_at(read, "transaction"));
+		print_changed_read(read);
+	}
 	FOR_EACH(conflict, json_object_get(report, "conflicts"))
 	{
 		printf("%s: conflict %lld, in ", document, number_at(conflict, "number"));
@@ -33,7 +48,7 @@ print_resolution(const char *document, const json_t *report)
 			   number_at(report, "edits"),
 			   number_at(report, "edits") == 1 ? "edit is" : "edits are",
 			   number_at(report, "edits") == 1 ? "it" : "them");
-	else if (json_array_size(json_object_get(report, "conflicts")))
+	else if (json_array_size(json_object_get(report, "conflicts")) || reads_are_in_the_way(report))
 		return;
 	else if (number_at(report, "transactions"))
 		printf("%s: no edit is left to make\n", document);
@@ -62,10 +77,14 @@ run_resolve(Invocation *invocation)
 		status = print_error(
 			invocation, XMLSYNC_CONFLICT,
 			"conflicts are left: pass --mine or --theirs, with a number to settle just one");
+	else if (reads_are_in_the_way(report))
+		status = print_error(
+			invocation, XMLSYNC_CONFLICT,
+			"the edits may rest on what has changed: --mine opens them again all the same, and \"discard\" drops them");
 	else if (number_at(report, "stranded"))
 		status = print_error(
 			invocation, XMLSYNC_CONFLICT,
-			"edits whose nodes have been removed stay refused: \"diff\" shows them, and \"resolve --theirs\" drops them");
+			"edits in removed elements that the cache did not have whole stay refused: \"diff\" shows them, and \"resolve --theirs\" drops them");
 	json_decref(report);
 	return status;
 }

@@ -259,6 +259,21 @@ print_merge_conflict(const json_t *conflict)
 	}
 }
 
+void
+print_changed_read(const json_t *read)
+{
+	const char *then = text_at(read, "was");
+	const char *now =
+		json_is_string(json_object_get(read, "now")) ? text_at(read, "now") : "(not in the cache)";
+	size_t same = 0;
+
+	while (then[same] && then[same] == now[same])
+		same++;
+	print_excerpt(stdout, "read:", text_at(read, "xpath"), 0);
+	print_excerpt(stdout, "was:", then, same);
+	print_excerpt(stdout, "now:", now, same);
+}
+
 /* Prints what has become of a checked-out file, with its conflicts. */
 static void
 print_file(const char *document, const json_t *file, const char *state)

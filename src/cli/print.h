@@ -66,4 +66,7 @@ number_at(const json_t *object, const char *key)
 	return json_integer_value(json_object_get(object, key));
 }
 
+/* Prints a read of xmlsync_resolve()'s report, with its answers then and now. */
+extern void print_changed_read(const json_t *read);
+
 #endif

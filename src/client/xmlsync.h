@@ -378,8 +378,8 @@ XMLSYNC_API xmlsync_status xmlsync_accept(xmlsync *handle, const char *document)
 
 /*
  * Drops the transaction with a number or, with 0, all of the document's: open, queued and refused.
- * A transaction that was sent and not answered may have committed, and is dropped only with
- * XMLSYNC_FORCE.
+ * With 0 it also takes back what has been checked in; the files keep those changes.  What was sent
+ * and not answered may have committed, and is dropped only with XMLSYNC_FORCE.
  */
 XMLSYNC_API xmlsync_status xmlsync_discard(xmlsync *handle, const char *document,
 										   int64_t transaction, unsigned flags);
@@ -398,8 +398,11 @@ XMLSYNC_API xmlsync_status xmlsync_forget(xmlsync *handle, const char *document)
  *
  * Once no refused transaction has a conflict left, their edits join the open transaction, each on
  * the node that it was made on.  Edits that do not conflict are kept, changes to different words of
- * one text are merged, and the reads are dropped.  Commit it then.  Files are merged by the next
- * sync.
+ * one text are merged, and the reads that still hold are kept.  Commit it then.  Files are merged
+ * by the next sync.
+ *
+ * The edits may rest on a read that has changed.  The report lists those as "changed_reads", and
+ * while there is one, only a call with a flag opens the edits again.
  */
 XMLSYNC_API xmlsync_status xmlsync_resolve(xmlsync *handle, const char *document, int64_t conflict,
 										   unsigned flags, const char **json);
@@ -411,8 +414,8 @@ XMLSYNC_API xmlsync_status xmlsync_resolve(xmlsync *handle, const char *document
 
 /*
  * Begins a checkout, and gives the text to write to the file.  That lacks the uncommitted edits.
- * The flags are XMLSYNC_FRESH, and XMLSYNC_FORCE to drop what an earlier checkout of the file has
- * checked in.
+ * Call xmlsync_update() with it once it is written.  The flags are XMLSYNC_FRESH, and XMLSYNC_FORCE
+ * to drop what an earlier checkout of the file has checked in.
  */
 XMLSYNC_API xmlsync_status xmlsync_checkout(xmlsync *handle, const char *document, const char *file,
 											unsigned flags, xmlsync_result **result);

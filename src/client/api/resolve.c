@@ -40,6 +40,7 @@ resolve(Handle *handle, void *arg)
 		fail(XMLSYNC_NOT_FOUND, "document \"%s\" has no conflict %lld", resolving->document,
 			 (long long) resolving->conflict);
 	json_put(report, "conflicts", json_incref(resolution.left));
+	json_put(report, "changed_reads", json_incref(reopened.changed_reads));
 	json_put(report, "settled",
 			 json_integer(resolution.met - (int64_t) json_array_size(resolution.left)));
 	json_put(report, "transactions", json_integer((json_int_t) reopened.transactions));

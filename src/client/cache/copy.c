@@ -383,6 +383,7 @@ save_provisionally(XsCopy *merged)
 {
 	Copy *copy = ((Merging *) merged)->copy;
 
+	copy->watcher = NULL;
 	save_draft(copy, merged->view);
 	merged->view = xs_draft_make(copy->view);
 }
@@ -436,6 +437,8 @@ merge_diff(Copy *copy, const Listing *listing, XsBytes diff, int64_t ts)
 		xs_draft_delete(merged.view, XS_DOCTYPE_KEY);
 		copy->doctype_ts = 0;
 	}
+	else if (copy->watcher)
+		copy->watcher->merged(copy->watcher, copy->view, merged.view);
 	copy->born = merged.born;
 	save_draft(copy, merged.view);
 	for (size_t i = 0; i < copy->entries.count; i++)

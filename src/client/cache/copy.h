@@ -28,6 +28,13 @@ typedef struct CopyEntry
 	XsCopyEntry *answer;  /* read on first use */
 } CopyEntry;
 
+/* Is shown a copy's nodes before and after a merge, unless that is too large to be held in memory.
+ */
+typedef struct CopyWatcher
+{
+	void (*merged)(struct CopyWatcher *watcher, XsView *before, XsView *after);
+} CopyWatcher;
+
 typedef struct Copy
 {
 	XsSource source;
@@ -48,8 +55,9 @@ typedef struct Copy
 	XS_ARRAY(CopyEntry *) entries; /* in the order of their numbers */
 	XsMap by_query;
 	XsMap own; /* while the caller merges a diff: the content that it may name (core/diff/own.h) */
-	bool hashed_index; /* release 0.2.0 wrote its value index, which the next change rebuilds */
-	bool is_excerpt;   /* it has only some of its entries, and must not be changed */
+	CopyWatcher *watcher; /* likewise, or NULL */
+	bool hashed_index;	  /* release 0.2.0 wrote its value index, which the next change rebuilds */
+	bool is_excerpt;	  /* it has only some of its entries, and must not be changed */
 } Copy;
 
 /*

@@ -39,6 +39,7 @@ journal_save_step(const Journal *journal, const Transaction *transaction, size_t
 	xs_buf_varint(&value, step->differs);
 	field_add(&value, step->shortcut);
 	field_add(&value, step->origins);
+	field_add(&value, step->removed);
 	cache_put(journal->cache,
 			  cache_key(KIND_STEP, journal->document, transaction->number, (int64_t) index),
 			  &value);
@@ -99,6 +100,7 @@ load_step(Transaction *transaction, XsBytes rest)
 	step.differs = field_number(&rest);
 	step.shortcut = rest.len ? field_bytes(&rest) : XS_EMPTY;
 	step.origins = rest.len ? field_bytes(&rest) : XS_EMPTY;
+	step.removed = rest.len ? field_bytes(&rest) : XS_EMPTY;
 	append(transaction, &step);
 }
 

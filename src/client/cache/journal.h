@@ -28,6 +28,7 @@ typedef struct Step
 	Observed seen;
 	XsBytes shortcut; /* for overlay_repeat(), or empty */
 	XsBytes origins;  /* more about an edit's targets, for work/origin.h; never changes */
+	XsBytes removed;  /* an element around one that others have removed, for engine/removals.h */
 
 	/* Whether the last replay found something else, and if so what. */
 	bool differs;

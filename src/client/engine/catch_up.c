@@ -7,6 +7,7 @@
  */
 #include "client/engine/catch_up.h"
 
+#include "client/engine/removals.h"
 #include "client/engine/exchange.h"
 #include "client/engine/request.h"
 
@@ -109,11 +110,14 @@ absorb_row(void *arg)
 		return;
 
 	doc->copy->own = shorten_own_content(doc->journal);
+	if (json_string_length(json_object_get(arrival->row, "diff")) > 0)
+		doc->copy->watcher = removals_watcher(doc->copy, doc->journal);
 
 	ExchangeOutcome outcome =
 		exchange_absorb(doc->copy, arrival->exchange, arrival->row, handle->now);
 
 	xs_map_free(&doc->copy->own);
+	doc->copy->watcher = NULL;
 	if (outcome == EXCHANGE_MERGED)
 	{
 		journal_retire(doc->journal, doc->copy->ts);

@@ -198,3 +198,26 @@ origin_find(const Overlay *overlay, const Origin *origin, XsNode *node, XsKey *p
 						 &at) >= 0 &&
 		   xs_view_node(view, xs_bytes(text_copy(xs_key(&at)), at.len), node);
 }
+
+const char *
+origin_path(XsView *view, XsBytes key)
+{
+	XsBytes parent = xs_key_parent(key);
+	XsNode node = xs_view_existing(view, key);
+	XsIterator iterator;
+	size_t position = 0;
+
+	if (parent.len == 0)
+		return "";
+	xs_iterator_open(&iterator, view, parent);
+	for (bool more = xs_iterator_next(&iterator); more && xs_compare(iterator.record.key, key) <= 0;
+		 more = xs_iterator_skip(&iterator))
+		position += (iterator.record.kind == XS_ATTRIBUTE) == (node.kind == XS_ATTRIBUTE);
+	xs_iterator_close(&iterator);
+	if (node.kind == XS_ATTRIBUTE)
+		return text_format("%s/@*[name()='%s%s%s']", origin_path(view, parent),
+						   text_copy(xs_name(view, node.name)->name.prefix),
+						   xs_name(view, node.name)->name.prefix.len > 0 ? ":" : "",
+						   text_copy(xs_name(view, node.name)->name.local));
+	return text_format("%s/node()[%zu]", origin_path(view, parent), position);
+}

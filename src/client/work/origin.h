@@ -43,4 +43,7 @@ extern bool origin_is_traceable(const Origin *origin);
 extern bool origin_find_attribute(const Overlay *overlay, XsBytes element, const XsQName *name,
 								  XsNode *node);
 
+/* Returns the path of a node by its positions, which only a whole copy can give. */
+extern const char *origin_path(XsView *view, XsBytes key);
+
 #endif

@@ -23,6 +23,7 @@ typedef struct Target
 	XsView *view;
 	XsNode node;
 	XsKey parent; /* empty if that is gone */
+	bool is_gone;
 } Target;
 
 static XsBytes
@@ -32,30 +33,6 @@ escaped(XsBytes text)
 
 	xs_escape_text(&out, text);
 	return xs_buf_bytes(&out);
-}
-
-/* Returns the path of a node by its positions, which only a whole copy can give. */
-static const char *
-path_by_positions(const Target *target, XsBytes key)
-{
-	XsBytes parent = xs_key_parent(key);
-	XsNode node = xs_view_existing(target->view, key);
-	XsIterator iterator;
-	size_t position = 0;
-
-	if (parent.len == 0)
-		return "";
-	xs_iterator_open(&iterator, target->view, parent);
-	for (bool more = xs_iterator_next(&iterator); more && xs_compare(iterator.record.key, key) <= 0;
-		 more = xs_iterator_skip(&iterator))
-		position += (iterator.record.kind == XS_ATTRIBUTE) == (node.kind == XS_ATTRIBUTE);
-	xs_iterator_close(&iterator);
-	if (node.kind == XS_ATTRIBUTE)
-		return text_format("%s/@*[name()='%s%s%s']", path_by_positions(target, parent),
-						   text_copy(xs_name(target->view, node.name)->name.prefix),
-						   xs_name(target->view, node.name)->name.prefix.len > 0 ? ":" : "",
-						   text_copy(xs_name(target->view, node.name)->name.local));
-	return text_format("%s/node()[%zu]", path_by_positions(target, parent), position);
 }
 
 /* Returns whether the edit's own selector finds just this node, as far as the copy can tell. */
@@ -89,7 +66,7 @@ write_address(XsBuf *out, const Target *target, XsBytes key)
 	if (!selector_still_finds(target, key))
 	{
 		target->redoing->needs_whole = true;
-		query = query_make(path_by_positions(target, key), NULL, NULL);
+		query = query_make(origin_path(target->view, key), NULL, NULL);
 	}
 	xs_write_attribute(out, &(XsQName){XS_EMPTY, XS_EMPTY, XS_LITERAL("sel")},
 					   xs_cstring(query_xpath(query)));
@@ -152,7 +129,8 @@ settle(const Target *target, XsBytes theirs, XsBytes mine)
 static void
 strand(const Target *target)
 {
-	target->redoing->stranded |= settle(target, (XsBytes){0}, target->step->operation) == XS_MINE;
+	*(target->is_gone ? &target->redoing->wants_restoring : &target->redoing->stranded) |=
+		settle(target, (XsBytes){0}, target->step->operation) == XS_MINE;
 }
 
 static Observed
@@ -457,28 +435,76 @@ redo_in_parent(Target *target)
 		strand(target);
 }
 
-void
-redo_target(Redoing *redoing, const Origin *origin, bool same_document)
+/* Returns false if the edit removes a target that is gone already, and so has nothing to do. */
+static bool
+redo_once(Redoing *redoing, Origin origin, bool same_document)
 {
 	const Step *step = &redoing->transaction->steps.items[redoing->index];
 	const char *patch = text_format("<patch>%s</patch>", text_copy(step->operation));
 	Target *target = xs_zalloc(sizeof(Target));
 
+	origin.committed = restored_key(&redoing->restored, origin.committed);
 	target->redoing = redoing;
 	target->step = step;
 	target->operation = xs_patch_read(xs_cstring(patch))->operations.items;
-	target->origin = origin;
+	target->origin = &origin;
 	target->view = redoing->overlay->local.draft;
 
-	/* What both sides have removed needs no edit. */
-	bool traceable = same_document && origin_is_traceable(origin);
-	bool removed_by_both = target->operation->verb == XS_REMOVE && traceable;
+	bool traceable = same_document && origin_is_traceable(&origin);
+	bool found =
+		traceable && origin_find(redoing->overlay, &origin, &target->node, &target->parent);
+	bool removed_by_both = target->operation->verb == XS_REMOVE && traceable && !found;
 
-	if (traceable && origin_find(redoing->overlay, origin, &target->node, &target->parent))
+	target->is_gone = traceable && !found;
+	if (found)
 		redo_present(target);
 	else if (!removed_by_both && target->parent.len > 0)
 		redo_in_parent(target);
 	else if (!removed_by_both)
 		strand(target);
 	xs_free(target);
+	return !removed_by_both;
+}
+
+/* Makes the earlier removals whose targets have come back with an element. */
+static void
+redo_idle_removals(Redoing *redoing)
+{
+	Transaction *transaction = redoing->transaction;
+	size_t index = redoing->index;
+
+	for (size_t i = 0; i < redoing->idle.count; i++)
+	{
+		IdleRemoval *removal = &redoing->idle.items[i];
+
+		if (removal->transaction == NULL ||
+			!xs_map_find(&redoing->restored.keys, removal->origin.committed))
+			continue;
+		redoing->transaction = removal->transaction;
+		redoing->index = removal->index;
+		redo_once(redoing, removal->origin, true);
+		removal->transaction = NULL;
+	}
+	redoing->transaction = transaction;
+	redoing->index = index;
+}
+
+void
+redo_target(Redoing *redoing, const Origin *origin, bool same_document)
+{
+	Step addition = {0};
+
+	redoing->wants_restoring = false;
+	if (!redo_once(redoing, *origin, same_document))
+		*XS_PUSH(redoing->idle) = (IdleRemoval){redoing->transaction, redoing->index, *origin};
+	if (redoing->wants_restoring &&
+		restore_element(&redoing->restored, redoing->overlay, origin->committed, &addition))
+	{
+		*XS_PUSH(redoing->steps) = addition;
+		redo_idle_removals(redoing);
+		redoing->wants_restoring = false;
+		redo_once(redoing, *origin, same_document);
+	}
+	redoing->needs_whole |= addition.operation.len > 0;
+	redoing->stranded |= redoing->wants_restoring;
 }

@@ -8,6 +8,7 @@
  */
 #include "client/work/reopen.h"
 
+#include "client/engine/patch_split.h"
 #include "client/engine/queue.h"
 #include "client/work/redo.h"
 #include "client/work/whole.h"
@@ -61,9 +62,54 @@ fetch_targets(OpenDocument *doc, const Transaction *transaction)
 	}
 }
 
+/* Returns whether xmlsync_set() has made a read for the edit after it, which has its own conflicts.
+ */
+static bool
+belongs_to_set(const Transaction *transaction, size_t index)
+{
+	const Step *read = &transaction->steps.items[index];
+
+	if (index + 1 == transaction->steps.count || read[1].operation.len == 0)
+		return false;
+
+	OperationParts parts = patch_operation_parts(read[1].operation);
+
+	if (xs_equal(read[1].query, read->query))
+		return strcmp(parts.verb, "add") == 0 && !strstr(parts.attributes, "type=") &&
+			   !memchr(parts.content.data, '<', parts.content.len);
+	return strstr(parts.attributes, "all=") &&
+		   (xs_equal(read[1].query, query_derive(read->query, "%s/text()")) ||
+			xs_equal(read[1].query, query_derive(read->query, "(%s)/text()")));
+}
+
+/* Keeps the read at hand if it still holds, and otherwise lists it. */
+static void
+redo_read(Redoing *redoing, json_t *changed)
+{
+	const Step *step = &redoing->transaction->steps.items[redoing->index];
+	Outcome outcome;
+	bool held = overlay_play(redoing->overlay, step, &outcome);
+
+	if (held && !outcome.problem && observed_same(&step->seen, &outcome.observed))
+		*XS_PUSH(redoing->steps) = (Step){.query = step->query};
+	else if (!belongs_to_set(redoing->transaction, redoing->index))
+	{
+		json_t *read = json_own(json_object());
+
+		json_put(read, "transaction", json_integer(redoing->transaction->number));
+		json_put(read, "xpath", json_string(query_xpath(step->query)));
+		json_put(read, "was", json_from_bytes(step->seen.text));
+		json_put(read, "now",
+				 held && !outcome.problem ? json_from_bytes(outcome.observed.text) : json_null());
+		json_push(changed, json_incref(read));
+	}
+	if (held)
+		outcome_free(&outcome);
+}
+
 /* Makes a transaction's edits again, and returns those that are stranded. */
 static Transaction
-redo_transaction(Redoing *redoing, Transaction *transaction)
+redo_transaction(Redoing *redoing, Transaction *transaction, json_t *changed_reads)
 {
 	Transaction stranded = {0};
 
@@ -74,6 +120,8 @@ redo_transaction(Redoing *redoing, Transaction *transaction)
 		const Step *step = &transaction->steps.items[redoing->index];
 		Origins origins = {0};
 
+		if (step->operation.len == 0 && transaction->edit_count > 0)
+			redo_read(redoing, changed_reads);
 		if (step->operation.len == 0)
 			continue;
 
@@ -115,7 +163,7 @@ join_open_transaction(OpenDocument *doc, const Redoing *redoing)
 			fail(XMLSYNC_ERROR, "cannot make edit %zu again: %s", i + 1,
 				 outcome.problem ? outcome.problem : "the cache lacks its target");
 		step_take_outcome(step, &outcome);
-		document_note_use(doc, doc->overlay, open->number);
+		document_note_use(doc, doc->overlay, step->operation.len > 0 ? open->number : 0);
 		outcome_free(&outcome);
 		journal_add(doc->journal, open, step);
 	}
@@ -153,7 +201,7 @@ list_refused(OpenDocument *doc)
 Reopened
 reopen_refused(OpenDocument *doc, Resolution *resolution)
 {
-	Reopened reopened = {0};
+	Reopened reopened = {.changed_reads = json_own(json_array())};
 
 	if (journal_first(doc->journal, STATE_REFUSED) == NULL)
 		return reopened;
@@ -169,13 +217,16 @@ reopen_refused(OpenDocument *doc, Resolution *resolution)
 	doc->overlay = NULL;
 	fetch_for(doc, document_apply_edits, NULL);
 
-	Redoing redoing = {.doc = doc, .overlay = doc->overlay, .resolution = resolution};
+	Redoing redoing = {.doc = doc,
+					   .overlay = doc->overlay,
+					   .resolution = resolution,
+					   .restored = restore_begin(doc->journal)};
 	Transaction *stranded = xs_alloc(refused.count * sizeof(Transaction));
 
 	redoing.overlay->journal = doc->journal;
 	doc->overlay = NULL;
 	for (size_t i = 0; i < refused.count; i++)
-		stranded[i] = redo_transaction(&redoing, refused.items[i]);
+		stranded[i] = redo_transaction(&redoing, refused.items[i], reopened.changed_reads);
 	if (redoing.needs_whole && !whole_is_cached(doc))
 	{
 		/* The choices that this pass has added must not count when the call comes here again. */
@@ -184,8 +235,12 @@ reopen_refused(OpenDocument *doc, Resolution *resolution)
 	}
 	for (size_t i = 0; i < refused.count && json_array_size(resolution->left) > 0; i++)
 		journal_save(doc->journal, refused.items[i]);
-	if (json_array_size(resolution->left) > 0)
+	if (json_array_size(resolution->left) > 0 ||
+		(json_array_size(reopened.changed_reads) > 0 && !resolution->has_winner))
 		return reopened;
+	for (size_t i = 0; i < redoing.steps.count; i++)
+		reopened.edits += redoing.steps.items[i].operation.len > 0;
+	redoing.steps.count = reopened.edits > 0 ? redoing.steps.count : 0;
 	join_open_transaction(doc, &redoing);
 	for (size_t i = 0; i < refused.count; i++)
 	{
@@ -194,6 +249,5 @@ reopen_refused(OpenDocument *doc, Resolution *resolution)
 						  stranded[i].steps.count);
 	}
 	reopened.transactions = refused.count;
-	reopened.edits = redoing.steps.count;
 	return reopened;
 }

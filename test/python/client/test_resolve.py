@@ -86,9 +86,42 @@ class Resolve(ClientTest):
         self.xmlsync("commit", self.doc)
         self.assertEqual(self.values("/r/p"), ["3"])
 
-    def test_an_edit_in_a_removed_element_is_kept_until_it_is_given_up(self):
-        self.refuse("<s><p>1</p></s><s><p>2</p></s>", [("set", f"/r/s[{n}]/p", f"m{n}") for n in (1, 2)],
-                    '<remove sel="r/s[1]"/>')
+    def test_mine_brings_back_a_removed_element_with_all_its_edits(self):
+        self.put('<r xmlns="urn:r" xmlns:x="urn:x"><s><x:a/><p k="1">1</p><l><i/></l></s><s><p>2</p></s></r>')
+        self.xmlsync("fetch", self.doc, "/")
+        for verb, *words in (["remove", "/r/s[1]/l/i"], ["set", "/r/s[1]/p", "m"], ["add", "/r/s[1]", "<n>0</n>"],
+                             ["set", "/r/s[1]/n", "new"], ["set", "/r/s[1]/p/@k", "2"], ["set", "/r/s[2]/p", "kept"]):
+            self.xmlsync("--offline", "-n", "=urn:r", verb, self.doc, *words)
+        self.edit('<remove sel="/*/*[1]"/>')
+        self.xmlsync("commit", self.doc, status=CONFLICT)
+        self.xmlsync("--offline", "resolve", self.doc, "--mine")
+        self.xmlsync("commit", self.doc)
+        self.assertEqual(self.db.call("get_document", self.doc), '<r xmlns="urn:r" xmlns:x="urn:x">'
+                         '<s><x:a/><p k="2">m</p><l/><n>new</n></s><s><p>kept</p></s></r>')
+
+    def test_an_element_comes_back_into_a_partial_copy(self):
+        self.refuse("<a/><s><p>1</p><q/></s><b/><s><p>2</p></s>", [("set", "/r/s[1]/p", "m")],
+                    '<remove sel="r/s[1]"/>', "/r/s")
+        self.xmlsync("resolve", self.doc, "--mine")
+        self.xmlsync("commit", self.doc)
+        self.assertEqual(self.db.call("get_document", self.doc), "<r><a/><s><p>m</p><q/></s><b/><s><p>2</p></s></r>")
+
+    def test_a_changed_read_needs_a_side_and_the_others_still_count(self):
+        self.refuse("<seats>1</seats><open>yes</open><l/>", [("query", "/r/seats"), ("query", "/r/open"),
+                    ("add", "/r/l", "<me/>")], '<replace sel="r/seats/text()">0</replace>')
+        report = json.loads(self.xmlsync("--json", "resolve", self.doc, status=CONFLICT).stdout)
+        self.assertEqual(([(read["xpath"], read["now"]) for read in report["changed_reads"]], report["edits"]),
+                         ([("/r/seats", "<seats>0</seats>")], 0))
+        self.assertIn("<seats>0", self.xmlsync("resolve", self.doc, "--mine").stdout)
+        self.change("/r/open", "no")
+        self.xmlsync("commit", self.doc, status=CONFLICT)
+        self.xmlsync("resolve", self.doc, "--mine")
+        self.xmlsync("commit", self.doc)
+        self.assertEqual(len(self.values("//me")), 1)
+
+    def test_an_edit_in_an_element_that_was_never_cached_whole_is_kept_until_it_is_given_up(self):
+        self.refuse("<s><p>1</p><q/></s><s><p>2</p></s>", [("set", f"(/r/s/p)[{n}]", f"m{n}") for n in (1, 2)],
+                    '<remove sel="r/s[1]"/>', "/r/s/p")
         self.xmlsync("resolve", self.doc, "--mine", status=CONFLICT)
         self.xmlsync("commit", self.doc)
         self.assertEqual(self.values("//p"), ["m2"])

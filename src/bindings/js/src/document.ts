@@ -29,7 +29,9 @@ export type Outcome = { state: "committed"; ts: number } | { state: "queued" };
 export interface Resolution {
   conflicts: { number: number; path: string; base: string | null; theirs: string | null; mine: string | null }[];
   settled: number;
-  /** The edits that are open again, and those that were dropped because their place is gone. */
+  /** The reads of the refused transactions that now have another answer. While there is one, it takes a side to open the edits again. */
+  changed_reads: { transaction: number; xpath: string; was: string; now: string | null }[];
+  /** The edits that are open again, and those that stay refused because their place is gone. */
   edits: number;
   stranded: number;
 }

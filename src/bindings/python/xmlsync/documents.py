@@ -161,7 +161,8 @@ class Document(Editor):
         """Settles the conflicts of the refused transactions for one side: all of them, or the one with a number.
 
         Once none is left, their edits join the open transaction, to be committed. The result lists those that are left,
-        under "conflicts".
+        under "conflicts". Reads that have changed are under "changed_reads", and then only a call with a side opens
+        the edits again.
         """
         with self._lend() as handle:
             return dict(call_for_json(handle, "resolve", self.name, ctypes.c_int64(conflict), _SIDES[side]))
