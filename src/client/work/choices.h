@@ -9,7 +9,7 @@
 #define WORK_CHOICES_H
 
 #include "client/cache/cache.h"
-#include "core/threeway/conflict.h"
+#include "core/sequence/conflict.h"
 
 /* What one call of xmlsync_resolve() is asked to settle, and the conflicts that it leaves. */
 typedef struct Resolution

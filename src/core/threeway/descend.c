@@ -8,7 +8,7 @@
 #include "core/threeway/descend.h"
 
 #include "core/threeway/markup.h"
-#include "core/threeway/pairing.h"
+#include "core/sequence/pairing.h"
 #include "core/threeway/tags.h"
 
 /* The merge of one element's content. */

@@ -4,7 +4,7 @@
  */
 #include "core/threeway/markup.h"
 
-#include "core/threeway/pairing.h"
+#include "core/sequence/pairing.h"
 #include "core/threeway/tags.h"
 
 /* A larger place stays a conflict. */

@@ -10,7 +10,7 @@
 #define XS_THREEWAY_MARKUP_H
 
 #include "core/threeway/merger.h"
-#include "core/threeway/sequence.h"
+#include "core/sequence/sequence.h"
 
 /*
  * Merges some ranges of three lists with their elements opened.  Returns NULL if that conflicts

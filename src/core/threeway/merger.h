@@ -6,7 +6,7 @@
 #define XS_THREEWAY_MERGER_H
 
 #include "core/threeway/duplicates.h"
-#include "core/threeway/hunks.h"
+#include "core/sequence/hunks.h"
 #include "core/threeway/output.h"
 #include "core/xml/locate.h"
 

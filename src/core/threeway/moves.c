@@ -9,7 +9,7 @@
 #include "core/threeway/moves.h"
 
 #include "core/threeway/ids.h"
-#include "core/threeway/pairing.h"
+#include "core/sequence/pairing.h"
 
 /* The pairing of one side with the base. */
 typedef struct Comparison

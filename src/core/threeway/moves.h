@@ -7,7 +7,7 @@
 #define XS_THREEWAY_MOVES_H
 
 #include "core/storage/key_list.h"
-#include "core/threeway/tokens.h"
+#include "core/sequence/tokens.h"
 
 typedef struct XsMove
 {

@@ -10,8 +10,8 @@
 #include "core/threeway/threeway.h"
 
 #include "core/threeway/descend.h"
-#include "core/threeway/pairing.h"
-#include "core/threeway/sequence.h"
+#include "core/sequence/pairing.h"
+#include "core/sequence/sequence.h"
 
 static XsBytes
 merge_doctypes(XsMerger *merger, const XsBytes doctypes[XS_SIDES])

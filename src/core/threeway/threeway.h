@@ -9,7 +9,7 @@
 #ifndef XS_THREEWAY_THREEWAY_H
 #define XS_THREEWAY_THREEWAY_H
 
-#include "core/threeway/conflict.h"
+#include "core/sequence/conflict.h"
 #include "core/xml/event.h"
 
 typedef struct XsThreeWay

@@ -6,9 +6,9 @@
  * both sides are all made.  Words are not: changes that overlap there must be equal, or all
  * removals.
  */
-#include "core/threeway/sequence.h"
+#include "core/sequence/sequence.h"
 
-#include "core/threeway/cutting.h"
+#include "core/sequence/cutting.h"
 
 /* A node that a side brings to a group, or with an empty hunk the place where it removes some. */
 typedef struct Contribution

@@ -2,10 +2,10 @@
  * pairing.h
  *	  Finds which tokens of the base a side has kept.
  */
-#ifndef XS_THREEWAY_PAIRING_H
-#define XS_THREEWAY_PAIRING_H
+#ifndef XS_SEQUENCE_PAIRING_H
+#define XS_SEQUENCE_PAIRING_H
 
-#include "core/threeway/tokens.h"
+#include "core/sequence/tokens.h"
 
 /*
  * Pairs equal words, the two ends, and the nodes that are the same, though perhaps edited.  With

@@ -2,10 +2,10 @@
  * hunks.h
  *	  The changes of two sides to one list of tokens, in groups that have to be merged together.
  */
-#ifndef XS_THREEWAY_HUNKS_H
-#define XS_THREEWAY_HUNKS_H
+#ifndef XS_SEQUENCE_HUNKS_H
+#define XS_SEQUENCE_HUNKS_H
 
-#include "core/threeway/tokens.h"
+#include "core/sequence/tokens.h"
 
 /* The tokens in [from, to) of a list. */
 typedef struct XsTokenRange

@@ -5,7 +5,7 @@
  * A word reaches from one space to the next, less the punctuation at its ends.  So "3.14" and
  * "2027-01-31" are one word each, and two edits of one cannot merge into a value that nobody wrote.
  */
-#include "core/threeway/tokens.h"
+#include "core/sequence/tokens.h"
 
 #include "core/base/utf8.h"
 

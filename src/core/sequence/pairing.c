@@ -2,7 +2,7 @@
  * pairing.c
  *	  Pairs the nodes of two lists of tokens, and then the words between them.
  */
-#include "core/threeway/pairing.h"
+#include "core/sequence/pairing.h"
 
 #include "core/edit/align.h"
 

@@ -2,7 +2,7 @@
  * hunks.c
  *	  Decides which hunks depend on each other.
  */
-#include "core/threeway/hunks.h"
+#include "core/sequence/hunks.h"
 
 /* Lists the words of a range, with those inside its elements. */
 static XsTokens

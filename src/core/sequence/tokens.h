@@ -5,11 +5,11 @@
  * White space is no token.  Each token has the white space before it, and a last token that stands
  * for the end has the rest.  So indentation does not decide which changes touch each other.
  */
-#ifndef XS_THREEWAY_TOKENS_H
-#define XS_THREEWAY_TOKENS_H
+#ifndef XS_SEQUENCE_TOKENS_H
+#define XS_SEQUENCE_TOKENS_H
 
 #include "core/edit/children.h"
-#include "core/threeway/conflict.h"
+#include "core/sequence/conflict.h"
 
 typedef enum XsTokenKind
 {

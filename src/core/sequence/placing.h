@@ -2,10 +2,10 @@
  * placing.h
  *	  Builds a merged list of tokens from left to right, and chooses the white space between them.
  */
-#ifndef XS_THREEWAY_PLACING_H
-#define XS_THREEWAY_PLACING_H
+#ifndef XS_SEQUENCE_PLACING_H
+#define XS_SEQUENCE_PLACING_H
 
-#include "core/threeway/hunks.h"
+#include "core/sequence/hunks.h"
 
 /* A token of the result.  One side has added it, or both have, or all three versions have it. */
 typedef struct XsPlaced

@@ -7,7 +7,7 @@
  *words that replace as many others, and tokens that the other side has inserted too become hunks of
  *their own. A side never gets two insertions at one place.
  */
-#include "core/threeway/cutting.h"
+#include "core/sequence/cutting.h"
 
 /* Two replacements that touch are searched for a common insertion of up to so many tokens. */
 #define MOST_SHARED 1000

@@ -6,7 +6,7 @@
  * version of one space of the base, and those are merged like any other value.  So two elements
  * that are added at one place each get their line, and two words that are removed leave one space.
  */
-#include "core/threeway/placing.h"
+#include "core/sequence/placing.h"
 
 static XsBytes
 merge_space(XsBytes base, XsBytes first, XsBytes second)

@@ -2,10 +2,10 @@
  * sequence.h
  *	  Merges two sides' changes to one list of tokens.
  */
-#ifndef XS_THREEWAY_SEQUENCE_H
-#define XS_THREEWAY_SEQUENCE_H
+#ifndef XS_SEQUENCE_SEQUENCE_H
+#define XS_SEQUENCE_SEQUENCE_H
 
-#include "core/threeway/placing.h"
+#include "core/sequence/placing.h"
 
 /* A merge of three lists, with what it has to ask of its caller.  Only "settle" is required. */
 typedef struct XsSequence

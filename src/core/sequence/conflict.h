@@ -2,8 +2,8 @@
  * conflict.h
  *	  The conflicts of a three-way merge, and who wins each.
  */
-#ifndef XS_THREEWAY_CONFLICT_H
-#define XS_THREEWAY_CONFLICT_H
+#ifndef XS_SEQUENCE_CONFLICT_H
+#define XS_SEQUENCE_CONFLICT_H
 
 #include "core/base/bytes.h"
 

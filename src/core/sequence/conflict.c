@@ -2,7 +2,7 @@
  * conflict.c
  *	  The list of conflicts.
  */
-#include "core/threeway/conflict.h"
+#include "core/sequence/conflict.h"
 
 static XsBytes
 shortened_copy(XsArena *arena, XsBytes value)
