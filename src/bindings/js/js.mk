@@ -7,8 +7,9 @@ JS = src/bindings/js
 NPM_PACKAGE = build/dist/xmlsync-$(CLIENT_VERSION).tgz
 WASM_LIBRARIES = build/wasm/libraries
 
-# $(JS)/wasm stands in for the first four. The transports need no stand-in.
-WASM_OMITTED = $(addprefix %/,store_sqlite.c posix.c xml/schema.c xml/entities.c $(POSTGRES_FILES) $(HTTP_FILES))
+# $(JS)/wasm stands in for the first five. The others need no stand-in.
+WASM_OMITTED = $(addprefix %/,store_sqlite.c posix.c xml/schema.c xml/entities.c work/files.c api/files.c \
+	$(POSTGRES_FILES) $(HTTP_FILES))
 WASM_SOURCES := $(filter-out $(WASM_OMITTED),$(LIBRARY_SOURCES)) $(sort $(wildcard $(JS)/wasm/*.c))
 WASM_OBJS := $(WASM_SOURCES:%.c=build/wasm/obj/%.o)
 

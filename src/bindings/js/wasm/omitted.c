@@ -1,10 +1,12 @@
 /*
  * omitted.c
- *	  Stands in for the two parts of the core that the WebAssembly build leaves out, for their size.
+ *	  Stands in for the parts of the library that the WebAssembly build leaves out, for their size.
  *
  * The server checks each commit against the document's schema in any case.  An edit that uses an
- * entity such as &nbsp; is refused as malformed, and can use the character instead.
+ * entity such as &nbsp; is refused as malformed, and can use the character instead.  The package
+ * offers no checkouts, so no document has a file.
  */
+#include "client/work/files.h"
 #include "core/xml/entities.h"
 #include "core/xml/schema.h"
 
@@ -41,4 +43,25 @@ bool
 xs_may_use_entities(XsBytes xml)
 {
 	return false;
+}
+
+void
+files_sync(OpenDocument *doc)
+{
+}
+
+void
+files_discard(Cache *cache, const char *document, bool force)
+{
+}
+
+void
+files_resolve(OpenDocument *doc, Resolution *resolution)
+{
+}
+
+json_t *
+files_describe(OpenDocument *doc)
+{
+	return json_array();
 }
