@@ -132,13 +132,6 @@ xs_align(XsChildren *old, XsChildren *new)
 {
 	Gap gap = {.sides = {old, new}};
 
-	/* Most elements hold just a text, which the last pass would pair. */
-	if (old->count == 1 && new->count == 1 &&
-		old->items->kind == XS_TEXT &&new->items->kind == XS_TEXT)
-	{
-		xs_align_pair(old, 0, new, 0);
-		return;
-	}
 	for (size_t p = 0; p < XS_COUNT(passes); p++)
 	{
 		xs_poll();

@@ -8,6 +8,9 @@
 
 #define LARGE_SUBTREE 64
 
+/* Each child of an outline is compared with all before it. */
+#define MOST_OUTLINED 48
+
 typedef struct Scan
 {
 	XsChildLister *lister;
@@ -44,7 +47,8 @@ digest_attributes(Scan *scan, XsChild *element)
 	for (; scan->more && record->kind == XS_ATTRIBUTE; advance(scan))
 	{
 		const XsQName *name = &xs_name(scan->lister->view, record->name)->name;
-		uint64_t hash = combine(xs_hash(record->value, record->name), element->name);
+		uint64_t hash =
+			combine(xs_hash(xs_iterator_value(&scan->iterator), record->name), element->name);
 
 		if (xs_is_id_name(name))
 			id += hash;
@@ -166,6 +170,68 @@ xs_children_of(XsChildLister *lister, const XsChild *element)
 	}
 	xs_iterator_close(&scan.iterator);
 	return children;
+}
+
+static bool
+has_element(const XsChildren *children, uint32_t name)
+{
+	for (size_t i = 0; i < children->count; i++)
+		if (children->items[i].kind == XS_ELEMENT && children->items[i].name == name)
+			return true;
+	return false;
+}
+
+/* Adds the node at the iterator to an outline, and moves past it.  Returns false if it does not
+ * fit. */
+static bool
+outline_child(Scan *scan, XsChildren *children)
+{
+	XsNode node = xs_iterator_node(&scan->iterator);
+
+	if (children->count == MOST_OUTLINED ||
+		(node.kind == XS_ELEMENT ? has_element(children, node.name) : node.kind != XS_TEXT))
+		return false;
+
+	XsChild *child = XS_PUSH(*children);
+
+	*child = (XsChild){.key = xs_arena_copy(&children->keys, node.key),
+					   .page = node.page,
+					   .offset = node.offset,
+					   .epoch = node.epoch,
+					   .partner = XS_UNPAIRED,
+					   .name = node.name,
+					   .kind = node.kind,
+					   .is_small = scan->is_small};
+	advance(scan);
+	if (node.kind == XS_TEXT)
+		return true;
+	child->like[XS_LIKE_IDENTITY] = digest_attributes(scan, child);
+	if (scan->more && xs_starts_with(scan->iterator.record.key, child->key))
+	{
+		/* To a skip, the element then seems to be the current record. */
+		scan->iterator.record.key.len = child->key.len;
+		scan->more = xs_iterator_skip(&scan->iterator);
+	}
+	return true;
+}
+
+bool
+xs_children_outline(XsChildLister *lister, const XsChild *element, XsChildren *children)
+{
+	XsNode node = xs_child_node(element);
+	Scan scan;
+	bool fits = true;
+
+	*children = (XsChildren){.view = lister->view};
+	scan_begin(&scan, lister, &node, element->is_small);
+	scan.iterator.lazy = true;
+	do
+		advance(&scan);
+	while (scan.more && scan.iterator.record.kind == XS_ATTRIBUTE);
+	while (scan.more && fits)
+		fits = outline_child(&scan, children);
+	xs_iterator_close(&scan.iterator);
+	return fits;
 }
 
 XsChild

@@ -63,6 +63,14 @@ extern XsChildren xs_children_list(XsChildLister *lister, XsBytes parent);
 /* Does the same for a child that the lister has given, which saves looking for it. */
 extern XsChildren xs_children_of(XsChildLister *lister, const XsChild *element);
 
+/*
+ * Lists the children without reading inside them, if they are only a few texts and elements of
+ * different names.  Otherwise it returns false, and the list may only be freed.  Of the hashes,
+ * only XS_LIKE_IDENTITY has a meaning: it is that of an id, or 0.
+ */
+extern bool xs_children_outline(XsChildLister *lister, const XsChild *element,
+								XsChildren *children);
+
 /* Returns a child as a node of the view that it was listed in. */
 static inline XsNode
 xs_child_node(const XsChild *child)

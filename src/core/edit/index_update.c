@@ -48,6 +48,8 @@ xs_index_update_apply(XsIndexUpdate *update, XsView *draft)
 					: j == after->count ? -1
 										: xs_compare(before->items[i], after->items[j]);
 
+		xs_key_list_prefetch(before, i);
+		xs_key_list_prefetch(after, j);
 		if (order != 0)
 			write_key(draft, batch, order < 0 ? before->items[i] : after->items[j], order > 0);
 		i += order <= 0;

@@ -17,6 +17,12 @@
 /* The index records of an element depend on no more of its children than these. */
 #define INDEXED_CHILDREN 2
 
+/*
+ * A large part of an outline is first compared as a whole, which is quickest if it is unchanged.
+ * Otherwise that was in vain, so it is done on only a few levels.
+ */
+#define MOST_COMPARED_DEPTH 4
+
 typedef struct Reconciler
 {
 	XsChildLister old;
@@ -175,9 +181,40 @@ reconcile_pair(Reconciler *reconciler, const XsChild *before, const XsChild *aft
 		reconcile_value(reconciler, xs_child_node(before), xs_child_node(after));
 }
 
+/*
+ * Reconciles the children in their order, if both sides have the same outline.  No alignment would
+ * pair them otherwise, so nothing inside them needs hashing.  Returns whether it did.
+ */
+static bool
+reconcile_outlines(Reconciler *reconciler, const XsChild *old_parent, const XsChild *new_parent)
+{
+	XsChildren old;
+	XsChildren new = {0};
+	size_t depth = old_parent->is_small ? 0 : xs_key_depth(old_parent->key);
+	bool compares = depth > 0 && depth <= MOST_COMPARED_DEPTH;
+	bool alike = xs_children_outline(&reconciler->old, old_parent, &old) &&
+				 xs_children_outline(&reconciler->new, new_parent, &new) && old.count == new.count;
+
+	for (size_t i = 0; alike && i < old.count; i++)
+		alike = old.items[i].kind == new.items[i].kind &&old.items[i].name ==
+				new.items[i].name &&old.items[i].like[XS_LIKE_IDENTITY] ==
+				new.items[i].like[XS_LIKE_IDENTITY];
+	xs_poll();
+	for (size_t i = 0; alike && i < old.count; i++)
+		if (old.items[i].kind != XS_ELEMENT)
+			reconcile_value(reconciler, xs_child_node(&old.items[i]), xs_child_node(&new.items[i]));
+		else if (compares)
+			reconcile_pair(reconciler, &old.items[i], &new.items[i], i < INDEXED_CHILDREN);
+		else
+			reconcile_element(reconciler, &old.items[i], &new.items[i]);
+	xs_children_free(&old);
+	xs_children_free(&new);
+	return alike;
+}
+
 /* This recurses as deep as a document, so the helpers' large frames are kept out of its own. */
 static void
-reconcile_children(Reconciler *reconciler, const XsChild *old_parent, const XsChild *new_parent)
+align_children(Reconciler *reconciler, const XsChild *old_parent, const XsChild *new_parent)
 {
 	XsChildren old = xs_children_of(&reconciler->old, old_parent);
 	XsChildren new = xs_children_of(&reconciler->new, new_parent);
@@ -216,6 +253,13 @@ reconcile_children(Reconciler *reconciler, const XsChild *old_parent, const XsCh
 		remove_subtree(reconciler, xs_child_node(&old.items[i]));
 	xs_children_free(&old);
 	xs_children_free(&new);
+}
+
+static void
+reconcile_children(Reconciler *reconciler, const XsChild *old, const XsChild *new)
+{
+	if (!reconcile_outlines(reconciler, old, new))
+		align_children(reconciler, old, new);
 }
 
 static void

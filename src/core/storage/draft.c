@@ -252,8 +252,8 @@ visit_change(const XsView *view, const Stream *old, const Stream *new, XsChangeV
 		visit(arg, before, after);
 }
 
-void
-xs_draft_changes(XsView *view, XsChangeVisitor visit, void *arg)
+static void
+visit_changes(XsView *view, bool with_values, XsChangeVisitor visit, void *arg)
 {
 	Stream old;
 	Stream new;
@@ -269,7 +269,9 @@ xs_draft_changes(XsView *view, XsChangeVisitor visit, void *arg)
 	{
 		int order = !before ? 1 : !after ? -1 : xs_compare(before->key, after->key);
 
-		if (order != 0 || !xs_record_same(before, after))
+		if (order != 0 && !with_values)
+			visit(arg, order < 0 ? before : NULL, order > 0 ? after : NULL);
+		else if (order != 0 || !xs_record_same(before, after))
 			visit_change(view, order <= 0 ? &old : NULL, order >= 0 ? &new : NULL, visit, arg);
 
 		/* After equal keys, equal bytes are equal records. */
@@ -283,4 +285,16 @@ xs_draft_changes(XsView *view, XsChangeVisitor visit, void *arg)
 		if (order >= 0)
 			after = stream_next(&new);
 	}
+}
+
+void
+xs_draft_changes(XsView *view, XsChangeVisitor visit, void *arg)
+{
+	visit_changes(view, true, visit, arg);
+}
+
+void
+xs_draft_changed_keys(XsView *view, XsChangeVisitor visit, void *arg)
+{
+	visit_changes(view, false, visit, arg);
 }

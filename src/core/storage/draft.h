@@ -46,4 +46,7 @@ typedef void (*XsChangeVisitor)(void *arg, const XsRecord *before, const XsRecor
 /* Visits the records that differ from the source's, in key order. */
 extern void xs_draft_changes(XsView *view, XsChangeVisitor visit, void *arg);
 
+/* Does the same for a visitor that reads no values, which may then be left compressed. */
+extern void xs_draft_changed_keys(XsView *view, XsChangeVisitor visit, void *arg);
+
 #endif

@@ -91,7 +91,7 @@ xs_changes_collect(XsView *draft, XsChanges *changes, XsChangeVisitor visit, voi
 	*changes = (XsChanges){0};
 	xs_name_bits_set(&changes->bits, XS_BIT_ANYTHING);
 	xs_run_begin(&collector.keys);
-	xs_draft_changes(draft, collect_change, &collector);
+	(visit ? xs_draft_changes : xs_draft_changed_keys)(draft, collect_change, &collector);
 	changes->keys = collector.keys.run;
 }
 

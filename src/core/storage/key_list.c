@@ -34,9 +34,12 @@ xs_key_list_order(XsKeyList *keys, bool outermost)
 
 	xs_radix_sort(keys->items, keys->count, sizeof(XsBytes));
 	for (size_t i = 0; i < keys->count; i++)
+	{
+		xs_key_list_prefetch(keys, i);
 		if (kept == 0 ||
 			!(outermost ? xs_starts_with : xs_equal)(keys->items[i], keys->items[kept - 1]))
 			keys->items[kept++] = keys->items[i];
+	}
 	keys->count = kept;
 }
 

@@ -37,6 +37,14 @@ xs_key_list_position(const XsKeyList *keys, XsBytes key)
 	return xs_lower_bound(keys->items, keys->count, sizeof(XsBytes), key);
 }
 
+/* Has the processor load a key a little after this one.  Sorted keys lie far apart in memory. */
+static inline void
+xs_key_list_prefetch(const XsKeyList *keys, size_t at)
+{
+	if (at + 16 < keys->count)
+		__builtin_prefetch(keys->items[at + 16].data);
+}
+
 extern bool xs_key_list_visit(const XsKeyList *keys, XsBytes prefix, XsKeyVisitor visit, void *arg);
 
 /* Whether key is, or lies under, one of a list of outermost keys. */

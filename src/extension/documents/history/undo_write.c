@@ -29,8 +29,6 @@ typedef struct Walk
 	bool pending; /* the reader's key has not been taken yet */
 } Walk;
 
-typedef XS_ARRAY(bool) Flags;
-
 /* The undo rows that are yet to be added. */
 typedef struct Rows
 {
@@ -40,9 +38,13 @@ typedef struct Rows
 	Row items[ROWS_AT_ONCE];
 } Rows;
 
-/* The list of keys of a large commit. */
+typedef const XsPage *PageRef;
+
+/* How a commit is logged if it is large: its list of keys, and the pages for its undo runs. */
 typedef struct Listing
 {
+	XS_ARRAY(PageRef) dense_pages;
+	size_t dense_keys;
 	XsRunWriter writer;
 	int64 count;
 	int nodes;
@@ -50,12 +52,12 @@ typedef struct Listing
 } Listing;
 
 static void
-walk_begin(Walk *walk, const XsView *draft, const XsChanges *changes)
+walk_begin(Walk *walk, const XsView *draft, XsBytes keys)
 {
 	walk->pages = &draft->replaced;
 	walk->page = NULL;
 	walk->pending = false;
-	xs_run_open(&walk->keys, xs_buf_bytes(&changes->keys));
+	xs_run_open(&walk->keys, keys);
 }
 
 static bool
@@ -75,38 +77,31 @@ next_key(Walk *walk)
 	return !walk->pending;
 }
 
-/* A page with few, long records is changed densely if all of them are. */
-static bool
-is_dense(const XsPage *page, size_t keys)
+/* Counts the records of a run from a reader's place on, up to a fence and up to DENSE_KEYS. */
+static size_t
+count_ahead(const XsRunReader *reader, XsBytes fence)
 {
-	XsRunReader reader;
-	size_t records = 0;
+	XsRunReader ahead;
+	size_t count = 0;
 
-	if (keys == 0 || keys >= DENSE_KEYS)
-		return keys > 0;
-	for (xs_run_open(&reader, page->run); records <= keys && xs_run_next(&reader);)
-		records++;
-	return records <= keys;
+	ahead.next = reader->next;
+	ahead.end = reader->end;
+	ahead.record.key = xs_bytes(ahead.key, reader->record.key.len);
+	xs_bytes_copy(ahead.key, reader->record.key);
+	while (count < DENSE_KEYS && xs_run_next(&ahead) && xs_compare(ahead.record.key, fence) <= 0)
+		count++;
+	return count;
 }
 
-/* Notes for each replaced page whether it is changed densely.  Returns whether the commit is large.
- */
+/* At a page's first key, returns whether it is changed densely: in several keys, or in all. */
 static bool
-find_dense_pages(const XsView *draft, const XsChanges *changes, Flags *dense)
+is_dense(const Walk *walk)
 {
-	Walk walk;
-	size_t dense_keys = 0;
+	size_t keys = 1 + count_ahead(&walk->keys, walk->page->fence);
+	XsRunReader records;
 
-	for (walk_begin(&walk, draft, changes); next_page(&walk);)
-	{
-		size_t keys = 0;
-
-		while (next_key(&walk))
-			keys++;
-		if ((*XS_PUSH(*dense) = is_dense(walk.page, keys)))
-			dense_keys += keys;
-	}
-	return dense_keys >= LARGE_KEYS;
+	xs_run_open(&records, walk->page->run);
+	return keys >= DENSE_KEYS || count_ahead(&records, walk->page->fence) <= keys;
 }
 
 /* Appends the image of a page's record, if it has one at the key. */
@@ -181,47 +176,62 @@ list_key(Listing *listing, XsBytes key, bool has_row)
 	listing->count++;
 }
 
-static Logged
-write_large(Rows *rows, Walk *walk, const Flags *dense)
+/* Fills in a listing, and returns whether the commit is large. */
+static bool
+make_listing(Listing *listing, const XsView *draft, XsBytes keys)
 {
-	UndoRunWriter runs = {.document = rows->document, .ts = rows->ts};
+	Walk walk;
+
+	xs_run_begin(&listing->writer);
+	for (walk_begin(&walk, draft, keys); next_page(&walk);)
+	{
+		if (!next_key(&walk))
+			continue;
+
+		bool dense = is_dense(&walk);
+
+		if (dense)
+			*XS_PUSH(listing->dense_pages) = walk.page;
+		do
+		{
+			list_key(listing, walk.keys.record.key, !dense);
+			listing->dense_keys += dense;
+		} while (next_key(&walk));
+	}
+	return listing->dense_keys >= LARGE_KEYS;
+}
+
+/* Writes the undo runs if the commit is large, and leaves only the other keys in its list. */
+static void
+write_undo_runs(Document *document, const XsView *draft, int64 ts, Logged *logged)
+{
+	UndoRunWriter runs = {.document = document, .ts = ts};
 	Listing listing = {0};
 
-	xs_run_begin(&listing.writer);
-	for (size_t i = 0; i < dense->count && next_page(walk); i++)
-	{
-		if (dense->items[i])
-			undo_runs_add(&runs, walk->page);
-		while (next_key(walk))
-		{
-			if (!dense->items[i])
-				add_row(rows, walk);
-			list_key(&listing, walk->keys.record.key, !dense->items[i]);
-		}
-	}
+	if (!make_listing(&listing, draft, logged->keys))
+		return;
+	for (size_t i = 0; i < listing.dense_pages.count; i++)
+		undo_runs_add(&runs, listing.dense_pages.items[i]);
 	undo_runs_flush(&runs);
-	return (Logged){xs_buf_bytes(&listing.writer.run), listing.count, .undo_runs = runs.count};
+	*logged = (Logged){xs_buf_bytes(&listing.writer.run), listing.count, .undo_runs = runs.count};
 }
 
 Logged
 undo_write(Document *document, const XsView *draft, int64 ts, const XsChanges *changes)
 {
 	Logged logged = {.keys = xs_buf_bytes(&changes->keys), .key_count = (int64) changes->count};
-	Flags dense = {0};
 	Rows rows;
 	Walk walk;
 
 	Assert(document_locked_by_me(document, LockTupleNoKeyExclusive));
+	if (changes->count >= LARGE_KEYS && OidIsValid(store_table_oid(TABLE_UNDO_RUN)))
+		write_undo_runs(document, draft, ts, &logged);
 	rows.document = document;
 	rows.ts = ts;
 	rows.count = 0;
-	walk_begin(&walk, draft, changes);
-	if (changes->count >= LARGE_KEYS && OidIsValid(store_table_oid(TABLE_UNDO_RUN)) &&
-		find_dense_pages(draft, changes, &dense))
-		logged = write_large(&rows, &walk, &dense);
-	else
-		while (next_page(&walk))
-			while (next_key(&walk))
+	for (walk_begin(&walk, draft, logged.keys); next_page(&walk);)
+		while (next_key(&walk))
+			if (walk.keys.record.kind == LISTED_WITH_ROW)
 				add_row(&rows, &walk);
 	flush_rows(&rows);
 	return logged;

@@ -34,7 +34,8 @@ extern bool stub_expand(const Document *document, Snapshot snapshot, XsBytes stu
 extern XsPage *stub_page(const Document *document, Snapshot snapshot, XsBytes low, XsBytes fence,
 						 XsBytes stub);
 
-/* Stores the pieces for a draft that is about to become the version with this serial. */
+/* Stores the pieces for a draft that is to become the version with this serial, and changes no
+ * more. */
 extern void long_runs_begin(Document *document, const XsView *draft, int64 serial);
 
 /* Returns what to store for a run of that draft, or of a new document: the run itself, or a stub.
