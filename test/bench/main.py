@@ -12,6 +12,7 @@ import machine
 import part_browser
 import part_client
 import part_merge
+import part_large
 import part_peers
 import part_readers
 import part_relay
@@ -37,6 +38,7 @@ PARTS = {
     "text": part_text,
     "scale": part_scale,
     "merge": part_merge,
+    "large": part_large,
     "snapshot": part_snapshot,
     "client": part_client,
     "relay": part_relay,
