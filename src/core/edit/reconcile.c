@@ -258,7 +258,7 @@ align_children(Reconciler *reconciler, const XsChild *old_parent, const XsChild 
 static void
 reconcile_children(Reconciler *reconciler, const XsChild *old, const XsChild *new)
 {
-	if (!reconcile_outlines(reconciler, old, new))
+	if (!reconciler->old.view->optimize || !reconcile_outlines(reconciler, old, new))
 		align_children(reconciler, old, new);
 }
 

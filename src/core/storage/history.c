@@ -10,9 +10,11 @@ typedef struct Collector
 	XsChanges *changes;
 	XsChangeVisitor visit;
 	void *arg;
+	bool last_exists;	/* the node at the last of the keys */
+	uint32_t last_name; /* its name */
+	size_t depth;		/* its depth */
 	XsRunWriter keys;
-	bool last_exists;	/* the node at the last of those keys, */
-	uint32_t last_name; /* and its name */
+	uint16_t ends[XS_KEY_ROOM]; /* where its sibling keys end */
 } Collector;
 
 typedef struct Extended
@@ -31,21 +33,31 @@ typedef struct ExtendedPast
 	XsPast *base;
 } ExtendedPast;
 
-/* An ancestor that is gone needs no bit for its inside: it has set the one for its name. */
+/*
+ * Sets the bits for the insides of those ancestors of a key that the key before did not have.  One
+ * that is gone needs no bit for its inside: it has set the one for its name.
+ */
 static void
 mark_ancestors(Collector *collector, XsBytes key)
 {
 	XsBytes previous = xs_key(&collector->keys.last);
-	size_t marked = xs_common(key, previous);
+	size_t common = xs_common(key, previous);
+	size_t end = XS_ROOT_KEY.len;
 	XsNode ancestor;
 
-	if (marked == previous.len && marked > XS_ROOT_KEY.len && collector->last_exists)
+	if (common == previous.len && common > XS_ROOT_KEY.len && collector->last_exists)
 		xs_name_bits_set(&collector->changes->bits, XS_BIT_INSIDE(collector->last_name));
-
-	for (size_t end = marked == previous.len ? XS_MAX(marked, 1) : 1; end < key.len;
-		 end = xs_key_step(key, end))
-		if (end > XS_MAX(marked, 1) && xs_view_node(collector->draft, xs_head(key, end), &ancestor))
+	while (collector->depth > 0 && collector->ends[collector->depth - 1] > common)
+		collector->depth--;
+	if (collector->depth > 0)
+		end = collector->ends[collector->depth - 1];
+	while (end < key.len)
+	{
+		end = xs_key_step(key, end);
+		collector->ends[collector->depth++] = (uint16_t) end;
+		if (end < key.len && xs_view_node(collector->draft, xs_head(key, end), &ancestor))
 			xs_name_bits_set(&collector->changes->bits, XS_BIT_INSIDE(ancestor.name));
+	}
 }
 
 static void
@@ -86,8 +98,14 @@ collect_change(void *arg, const XsRecord *before, const XsRecord *after)
 void
 xs_changes_collect(XsView *draft, XsChanges *changes, XsChangeVisitor visit, void *arg)
 {
-	Collector collector = {.draft = draft, .changes = changes, .visit = visit, .arg = arg};
+	Collector collector;
 
+	/* Its arrays are too large to clear for a small commit. */
+	memset(&collector, 0, offsetof(Collector, keys.last));
+	collector.draft = draft;
+	collector.changes = changes;
+	collector.visit = visit;
+	collector.arg = arg;
 	*changes = (XsChanges){0};
 	xs_name_bits_set(&changes->bits, XS_BIT_ANYTHING);
 	xs_run_begin(&collector.keys);

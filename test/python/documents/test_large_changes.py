@@ -10,7 +10,7 @@ from lxml import etree
 
 import random_xml
 import test_diffs
-from model import canonical
+from model import Model, canonical
 from server import SEED, SOAK, ServerTest, run
 from versions import Version, Versions
 
@@ -151,6 +151,24 @@ class Histories(LargeTest):
             with self.subTest(seed=seed):
                 self.play(seed)
         self.assertTrue(all(self.merged[table] for table in ("undo", "undo_run", "piece")), self.merged)
+
+
+class Outlines(LargeTest):
+    def test_nodes_keep_the_ids_that_alignment_gives(self):
+        rng = random.Random(SEED)
+        for _ in range(60 * ROUNDS):
+            self.put(random_xml.document(rng, rng.choice([3, 6, 20])))
+            content = Model(rng, self.text()).edit_file()
+            ids = []
+            for optimize in "off", "on":
+                with self.db.transaction(force_rollback=True):
+                    self.db.execute(f"SET LOCAL xmlsync.optimize = {optimize}")
+                    before = {row.node for row in self.db.rows("evaluate", self.name, "//node() | //@*")}
+                    self.put(content)
+                    ids.append([row.node if row.node in before else None
+                                for row in self.db.rows("evaluate", self.name, "//node() | //@*")])
+                    self.assertEqual(self.verify(), [])
+            self.assertEqual(*ids, content)
 
 
 class UndoRuns(LargeTest):
