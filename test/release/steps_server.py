@@ -327,22 +327,27 @@ class CompressedValues(Step):
 class Conversions(Step):
     """Documents with history, which the update leaves as they are, and the dump finds at each stage of conversion."""
 
-    STAGES = {"untouched": "building", "begun": "building", "built": "waiting", "pruned": "deleting"}
+    STAGES = {"untouched": "building", "begun": "building", "built": "packing", "packed": "waiting",
+              "pruned": "deleting"}
     QUERIES = ["//node[@lat > 1 and @lat < 3]/@id", "//node[@id = 5000000007]", "//tag[@k = 'shop']", "//ele"]
 
     def edit(self, db, name, seed):
         self.assertTrue(db.row("commit_request", name, random_maps.patch(random.Random(seed), 200)).committed)
 
     def write(self, server, db, command):
-        db.execute("RESET ROLE; ALTER DATABASE app SET xmlsync.auto_convert = off; SET ROLE alice")
         for name in self.STAGES:
             db.call("put_document", name, random_maps.document(random.Random(1), 200))
             for seed in range(0 if name == "pruned" else 3):
                 self.edit(db, name, seed)
 
     def after_update(self, db):
-        for name, records in ("begun", 300), ("built", 4000), ("pruned", 750):
-            db.call("convert_step", name, records)
+        for command in "RESET ROLE", "LOAD 'xmlsync'", "ALTER SYSTEM SET xmlsync.auto_convert = off":
+            db.execute(command)
+        db.execute("SELECT pg_reload_conf(); SET ROLE alice")
+        db.call("convert_step", "begun", 300)
+        for name, stage in self.STAGES.items():
+            while db.value("SELECT stage FROM xmlsync.conversions WHERE document = %s", name) != stage:
+                self.assertTrue(db.call("convert_step", name, 20))
 
     def answers(self, db, name, versions):
         return [db.rows("evaluate", name, query, as_of=ts) for ts in versions for query in self.QUERIES]

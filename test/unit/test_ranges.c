@@ -157,6 +157,23 @@ costs(void)
 				work_of(view, wide[i], false));
 }
 
+/* Long keys fill the memory for candidates with few nodes.  Each lookup adds its own. */
+static void
+too_many_candidates(void)
+{
+	const char *deep =
+		format("%s%s%s", repeat("<g>", 800), repeat("<a x='1'/>", 300), repeat("</g>", 800));
+	const char *other = repeat("<c/>", 9000);
+	XsView *view = load(format("<r><b x='1'/>%s%s<b x='2'/><b x='0'/></r>", deep, other));
+	const char *query = format("count(//b[%s@x > 0])", repeat("@x > 0 or ", 80));
+	XsAnswer answer = evaluate(compile(query), view);
+
+	require_same(selection_of(&answer), "2", query);
+
+	/* The scan passes 10,400 records, and the index would give 24,500. */
+	require(answer.work > 25000 && answer.work < 33000, "the work is %zu", answer.work);
+}
+
 static void
 boxes(void)
 {
@@ -197,6 +214,7 @@ main(void)
 {
 	tap_property("ranges are validated and diffed exactly", 12, verdicts);
 	tap_case("a range costs little more than the better of the index and a scan", costs);
+	tap_case("a range with too many candidates is scanned", too_many_candidates);
 	tap_case("a box has two intervals, and is validated and diffed without being evaluated", boxes);
 	return tap_done();
 }
