@@ -14,6 +14,7 @@ import part_client
 import part_merge
 import part_large
 import part_peers
+import part_ranges
 import part_readers
 import part_relay
 import part_scale
@@ -34,6 +35,7 @@ PARTS = {
     "peers": part_peers,
     "targets": part_targets,
     "xpath": part_xpath,
+    "ranges": part_ranges,
     "wire": part_wire,
     "text": part_text,
     "scale": part_scale,
