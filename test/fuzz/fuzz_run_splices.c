@@ -16,8 +16,10 @@ static void
 edit(XsBuf *run, uint8_t how)
 {
 	size_t at = 1 + (size_t) how * 7 % run->len;
+	size_t removed = XS_MIN((size_t) how & 3, run->len - at);
 
-	run->len -= XS_MIN((size_t) how & 3, run->len - at);
+	memmove(run->data + at, run->data + at + removed, run->len - at - removed);
+	run->len -= removed;
 	xs_buf_insert(run, at, xs_bytes("abc", how >> 6));
 }
 
@@ -36,6 +38,8 @@ fuzz(XsBytes input)
 	for (size_t i = 0; i < XS_MIN(input.len, EDITS); i++)
 	{
 		edit(&run, input.data[i]);
+		if (input.data[i] & 4)
+			continue;
 
 		size_t room = input.data[i] == ' ' ? run.len : SIZE_MAX;
 		XsBytes next = run_splices_add(xs_buf_bytes(&stored), xs_buf_bytes(&run), room, &buffer);

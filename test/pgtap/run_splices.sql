@@ -27,6 +27,11 @@ SELECT ok(spliced, 'another one is a splice') FROM stored;
 SELECT is(substr(entries, length(entries) - length(:'before'::bytea) + 1), :'before', 'after which come the old bytes') FROM stored;
 SELECT results_eq('TABLE actual', 'TABLE expected', 'and it reads as the new run');
 
+SELECT length(entries) AS size FROM stored \gset
+SELECT edit('d', '<replace sel="r/i[1]/text()">first</replace><replace sel="r/i[12]/text()">end</replace>') \gset
+UPDATE item SET value = CASE n WHEN 1 THEN 'first' ELSE 'end' END WHERE n IN (1, 12);
+SELECT ok(spliced AND length(entries) < :size + 32, 'two edits far apart are two short splices') FROM stored;
+
 CREATE TABLE seen (correct boolean, spliced boolean, size int);
 SELECT setseed(0.5) \gset
 SELECT format($$SELECT set_text(%s, %L); INSERT INTO seen SELECT (TABLE actual) = (TABLE expected), spliced, length(entries) FROM stored$$,

@@ -318,6 +318,18 @@ xs_added_next(XsBytes *added, uint64_t *operation, XsBytes *key)
 	return true;
 }
 
+/* Tells whether a patch only replaces a few things, in the newest version alone. */
+static bool
+only_replaces(const XsPatch *patch)
+{
+	if (patch->operations.count > REHEARSED_OPERATIONS || patch->guards.count > 0)
+		return false;
+	for (size_t i = 0; i < patch->operations.count; i++)
+		if (patch->operations.items[i].verb != XS_REPLACE)
+			return false;
+	return true;
+}
+
 /*
  * Removing an element may take long, and might then be done twice.  Adding one needs the real ts.
  */
@@ -325,7 +337,7 @@ XsView *
 xs_patch_rehearse(const XsPatch *patch, XsHistory *history)
 {
 	Patching patching = {.history = history, .real.draft = xs_draft_make(history->view)};
-	bool played = patch->operations.count <= REHEARSED_OPERATIONS;
+	bool played = only_replaces(patch);
 
 	for (size_t i = 0; played && i < patch->operations.count; i++)
 	{
@@ -333,11 +345,11 @@ xs_patch_rehearse(const XsPatch *patch, XsHistory *history)
 		XsAnswer targets;
 
 		find_targets(&patching, operation, patching.real.draft, &targets);
-		played = targets.nodes.count == 1 && operation->verb == XS_REPLACE &&
+		played = targets.nodes.count == 1 &&
 				 (targets.nodes.items[0].kind == XS_TEXT ||
 				  targets.nodes.items[0].kind == XS_ATTRIBUTE) &&
 				 !play_operation(&patching, &patching.real, operation, &targets.nodes);
 		xs_answer_free(&targets);
 	}
-	return played && patch->guards.count == 0 ? patching.real.draft : NULL;
+	return played ? patching.real.draft : NULL;
 }

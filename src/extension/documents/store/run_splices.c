@@ -9,6 +9,13 @@
 #define SMALLEST_SPLICE 4
 #define MOST_SPLICES (RUN_SPLICES_SIZE / SMALLEST_SPLICE)
 
+/* A change of so few bytes, in a run that keeps its length, is not worth a splice. */
+#define FEW_BYTES 48
+
+/* See write_splices(). */
+#define ANCHOR_SIZE 16
+#define DEPTH 2
+
 typedef struct Splice
 {
 	uint64_t offset;
@@ -91,44 +98,90 @@ run_splices_apply(XsBytes stored, XsBuf *buffer)
 	return parse(stored, &splices) ? apply_all(&splices, stored.len, buffer) : (XsBytes){0};
 }
 
-/* Returns the one splice that leads from a string to another and keeps the most at both ends. */
-static Splice
-splice_between(XsBytes old, XsBytes new)
+/* Returns how many bytes two strings have in common at their ends. */
+static size_t
+common_end(XsBytes a, XsBytes b)
 {
-	size_t start = xs_common(old, new);
-	size_t most = XS_MIN(old.len, new.len) - start;
+	size_t most = XS_MIN(a.len, b.len);
 	size_t end = 0;
 
-	while (end + 8 <= most &&
-		   memcmp(old.data + old.len - end - 8, new.data + new.len - end - 8, 8) == 0)
+	while (end + 8 <= most && memcmp(a.data + a.len - end - 8, b.data + b.len - end - 8, 8) == 0)
 		end += 8;
-	while (end < most && old.data[old.len - end - 1] == new.data[new.len - end - 1])
+	while (end < most && a.data[a.len - end - 1] == b.data[b.len - end - 1])
 		end++;
-	return (Splice){start, old.len - start - end,
-					xs_bytes(new.data + start, new.len - start - end)};
+	return end;
+}
+
+/* Returns the first place in a string where an anchor's bytes stand, or 0 if there is none. */
+static size_t
+find_anchor(XsBytes string, const uint8_t *anchor)
+{
+	for (size_t at = 1; at + ANCHOR_SIZE <= string.len; at++)
+		if (memcmp(string.data + at, anchor, ANCHOR_SIZE) == 0)
+			return at;
+	return 0;
+}
+
+/*
+ * Appends splices that turn the part of a run at an offset into other bytes.  The last is applied
+ * first, so no splice moves the place of another.  Where two edits lie far apart, the bytes in the
+ * middle are found again, and each side is treated by itself, up to a depth.
+ */
+static void
+write_splices(XsBuf *out, size_t offset, XsBytes old, XsBytes new, int depth)
+{
+	size_t start = xs_common(old, new);
+	size_t end = common_end(xs_tail(old, start), xs_tail(new, start));
+
+	offset += start;
+	old = xs_bytes(old.data + start, old.len - start - end);
+	new = xs_bytes(new.data + start, new.len - start - end);
+
+	size_t middle = old.len / 2;
+	size_t found = depth > 0 && middle >= ANCHOR_SIZE ? find_anchor(new, old.data + middle) : 0;
+
+	if (found > 0)
+	{
+		write_splices(out, offset, xs_head(old, middle), xs_head(new, found), depth - 1);
+		write_splices(out, offset + middle, xs_tail(old, middle), xs_tail(new, found), depth - 1);
+	}
+	else if (old.len + new.len > 0)
+	{
+		xs_buf_byte(out, RUN_SPLICE_FORMAT);
+		xs_buf_varint(out, offset);
+		xs_buf_varint(out, old.len);
+		xs_buf_varint(out, new.len);
+		xs_buf_add(out, new);
+	}
+}
+
+/* PostgreSQL logs a run that keeps its length from its first changed byte to its last. */
+static bool
+logs_little(XsBytes stored, XsBytes run)
+{
+	return stored.len == run.len &&
+		   xs_common(stored, run) + common_end(stored, run) + FEW_BYTES >= run.len;
 }
 
 XsBytes
 run_splices_add(XsBytes stored, XsBytes run, size_t room, XsBuf *buffer)
 {
 	Splices splices;
-	XsBytes old = parse(stored, &splices) ? apply_all(&splices, stored.len, buffer) : (XsBytes){0};
+	XsBuf applied = {0};
 
 	xs_assert(!starts_with_splice(run));
-
-	/* A run that keeps its length is logged from its first changed byte anyway. */
-	if (old.data == NULL || (splices.count == 0 && old.len == run.len))
+	if (logs_little(stored, run) || !parse(stored, &splices))
 		return run;
 
-	Splice splice = splice_between(old, run);
+	XsBytes old = apply_all(&splices, stored.len, &applied);
+	size_t most = XS_MIN(room, splices.base.len + RUN_SPLICES_SIZE);
 
 	buffer->len = 0;
-	xs_buf_byte(buffer, RUN_SPLICE_FORMAT);
-	xs_buf_varint(buffer, splice.offset);
-	xs_buf_varint(buffer, splice.removed);
-	xs_buf_varint(buffer, splice.inserted.len);
-	xs_buf_add(buffer, splice.inserted);
+	if (old.data)
+		write_splices(buffer, 0, old, run, DEPTH);
+	xs_buf_free(&applied);
+	if (old.data == NULL || buffer->len + stored.len > most)
+		return run;
 	xs_buf_add(buffer, stored);
-	return buffer->len <= XS_MIN(room, splices.base.len + RUN_SPLICES_SIZE) ? xs_buf_bytes(buffer)
-																			: run;
+	return xs_buf_bytes(buffer);
 }

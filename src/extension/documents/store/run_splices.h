@@ -30,7 +30,7 @@
 extern XsBytes run_splices_apply(XsBytes stored, XsBuf *buffer);
 
 /*
- * Returns what to store for a run in place of the stored bytes: those with another splice, in the
+ * Returns what to store for a run in place of the stored bytes: those with more splices, in the
  * buffer, if that logs less and takes no more than "room" bytes, and otherwise the run itself.
  */
 extern XsBytes run_splices_add(XsBytes stored, XsBytes run, size_t room, XsBuf *buffer);
