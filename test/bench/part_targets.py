@@ -46,10 +46,10 @@ def _measure(plan, database, size):
         expect("a lookup by text", ours.lookup_by_text.once(k=k), auction.names[k])
 
     add("descendant scan / xpath() on the xml type", 0.01, ours.scan, stock.scan)
-    add("lookup by attribute / primary-key read", 2, ours.lookup, rows.lookup)
-    add("lookup by leaf text / primary-key read", 2.5, ours.lookup_by_text, rows.lookup)
-    add("transaction / row transaction", 2, ours.transaction, rows.transaction)
-    add(f"the same, {WRITERS} writers on one document", 3, ours.transaction, rows.transaction, WRITERS)
+    add("lookup by attribute / primary-key read", 1.6, ours.lookup, rows.lookup)
+    add("lookup by leaf text / primary-key read", 1.7, ours.lookup_by_text, rows.lookup)
+    add("transaction / row transaction", 1.5, ours.transaction, rows.transaction)
+    add(f"the same, {WRITERS} writers on one document", 2.3, ours.transaction, rows.transaction, WRITERS)
     add("transaction / one at a tenth of the size", 1.3, ours.transaction, smaller.transaction)
 
     commits = _commits(database, loaded)
@@ -59,7 +59,7 @@ def _measure(plan, database, size):
     add(f"status check across {_commits(database, loaded):,} unrelated commits / lookup", 2,
         ours.status_check(person_path("/name/text()"), loaded, stale=False), ours.lookup)
 
-    table.add_absolute("WAL for a small commit", workload.wal_per_edit(ours, auction), 3000, "bytes")
+    table.add_absolute("WAL for a small commit", workload.wal_per_edit(ours, auction), 1500, "bytes")
     workload.check_writes(ours, auction)
     return table
 

@@ -312,6 +312,19 @@ class Unconfirmed(Writers):
             self.assertGreater(read.result()[1], seen)
 
 
+class LastDefence(ServerTest):
+    def test_a_version_gets_no_second_successor(self):
+        """A row that is added without the document's lock stands for a writer whose lock has failed."""
+        first = self.db.call("put_document", self.id(), "<a/>")
+        rival = self.connect()
+        with rival.transaction(force_rollback=True):
+            rival.execute("INSERT INTO xmlsync.version SELECT (jsonb_populate_record(v, jsonb_build_object("
+                          "'ts', ts + 1, 'previous', ts))).* FROM xmlsync.version v WHERE ts = %s", [first])
+            with self.raises("40001"):
+                self.db.row("commit_request", self.id(), PATCH)
+        self.assertTrue(self.db.row("commit_request", self.id(), PATCH).committed)
+
+
 class ClockBehind(ServerTest):
     """The clock goes back by an hour, which is to say that the document moves ahead."""
 

@@ -9,6 +9,7 @@
 
 #include "common/pg_prng.h"
 #include "miscadmin.h"
+#include "utils/snapmgr.h"
 #include "utils/timestamp.h"
 
 #include "extension/documents/store/run_table.h"
@@ -176,6 +177,30 @@ write_draft(Document *document, XsView *draft, int64 ts, int64 serial, const XsC
 	return logged;
 }
 
+/*
+ * Raises an error if a version has more than one successor, committed or not.  The document's lock
+ * rules that out, so this is a last defence.  Of two writers that have each added their row before
+ * they look, at least one sees the other's.  A unique index would cost WAL.
+ */
+static void
+require_one_successor(const Document *document, int64 ts)
+{
+	SnapshotData dirty = {0};
+	int successors = 0;
+
+	InitDirtySnapshot(dirty);
+
+	TableScan *scan = scan_make(document->store, INDEX_VERSION, &dirty);
+
+	scan_where_int8(scan, VERSION_DOCUMENT, BTEqualStrategyNumber, document->id);
+	scan_where_int8(scan, VERSION_TS, BTGreaterStrategyNumber, ts);
+	for (scan_start(scan); scan_next(scan, ForwardScanDirection);)
+		successors++;
+	scan_stop(scan);
+	if (successors != 1)
+		document_outdated(document);
+}
+
 void
 commit_log_prepare(Document *document)
 {
@@ -212,5 +237,6 @@ commit_log_add_version(Document *document, const Version *previous, XsView *draf
 		prune_history(document, cutoff, PRUNE_BUDGET + 2 * (int64) changes->count,
 					  &version.horizon);
 	add_row(document, &version, previous->ts, changes, &logged, request_id);
+	require_one_successor(document, previous->ts);
 	document_changed(document);
 }

@@ -21,6 +21,8 @@
 #include "extension/pg/value_lock.h"
 #include "extension/documents/store/document.h"
 
+#define REMEMBERED_TIDS 64
+
 static List *
 read_roles(TableScan *scan, int column)
 {
@@ -73,46 +75,67 @@ document_table_is_updated(Store *store)
 		   DOCUMENT_CONVERTED_TO;
 }
 
+static Document *
+read_row(Store *store, Snapshot snapshot, TableScan *scan)
+{
+	bool isnull;
+	Document *document = palloc(sizeof(Document));
+
+	*document = (Document){
+		.store = store,
+		.tid = *scan_tid(scan),
+		.xmin = scan_row_xmin(scan),
+		.id = scan_int8(scan, DOCUMENT_ID),
+		.born = scan_int8(scan, DOCUMENT_BORN),
+		.owner = DatumGetObjectId(scan_column(scan, DOCUMENT_OWNER, &isnull)),
+		.name = scan_bytes_copy(scan, DOCUMENT_NAME),
+		.readers = read_roles(scan, DOCUMENT_READERS),
+		.writers = read_roles(scan, DOCUMENT_WRITERS),
+		.retention = read_interval(scan, DOCUMENT_RETENTION),
+		.request_retention = read_interval(scan, DOCUMENT_REQUEST_RETENTION),
+		.schema = read_toasted(scan, DOCUMENT_SCHEMA),
+		.dtd = read_toasted(scan, DOCUMENT_DTD),
+		.snapshot = snapshot,
+	};
+	read_conversion(scan, document);
+	return document;
+}
+
 /* Starts a scan, reads its first row if there is one, and stops it. */
 static Document *
 read_first(Store *store, Snapshot snapshot, TableScan *scan, ScanDirection direction)
 {
-	Document *document = NULL;
-	bool isnull;
-
 	scan_start(scan);
-	if (scan_next(scan, direction))
-	{
-		document = palloc(sizeof(Document));
-		*document = (Document){
-			.store = store,
-			.tid = *scan_tid(scan),
-			.xmin = scan_row_xmin(scan),
-			.id = scan_int8(scan, DOCUMENT_ID),
-			.born = scan_int8(scan, DOCUMENT_BORN),
-			.owner = DatumGetObjectId(scan_column(scan, DOCUMENT_OWNER, &isnull)),
-			.name = scan_bytes_copy(scan, DOCUMENT_NAME),
-			.readers = read_roles(scan, DOCUMENT_READERS),
-			.writers = read_roles(scan, DOCUMENT_WRITERS),
-			.retention = read_interval(scan, DOCUMENT_RETENTION),
-			.request_retention = read_interval(scan, DOCUMENT_REQUEST_RETENTION),
-			.schema = read_toasted(scan, DOCUMENT_SCHEMA),
-			.dtd = read_toasted(scan, DOCUMENT_DTD),
-			.snapshot = snapshot,
-		};
-		read_conversion(scan, document);
-	}
+
+	Document *document = scan_next(scan, direction) ? read_row(store, snapshot, scan) : NULL;
+
 	scan_stop(scan);
 	return document;
 }
 
+/*
+ * A session tends to ask for the same few documents, so it keeps their tids.  Such a tid is only a
+ * guess, but names are unique: a visible row that has the name is the right one.
+ */
 Document *
 document_find(Store *store, Snapshot snapshot, XsBytes name)
 {
+	static ItemPointerData tids[REMEMBERED_TIDS];
+	ItemPointer guess = &tids[xs_hash(name, 0) % REMEMBERED_TIDS];
 	TableScan *scan = scan_make(store, INDEX_DOCUMENT_NAME, snapshot);
+	Document *document = NULL;
 
+	if (ItemPointerIsValid(guess) && scan_at(scan, guess) &&
+		xs_equal(scan_bytes(scan, DOCUMENT_NAME), name))
+		document = read_row(store, snapshot, scan);
+	scan_stop(scan);
+	if (document)
+		return document;
 	scan_where_text(scan, DOCUMENT_NAME, name);
-	return read_first(store, snapshot, scan, ForwardScanDirection);
+	document = read_first(store, snapshot, scan, ForwardScanDirection);
+	if (document)
+		*guess = document->tid;
+	return document;
 }
 
 Document *
