@@ -36,10 +36,10 @@ CREATE TABLE seen (correct boolean, spliced boolean, size int);
 SELECT setseed(0.5) \gset
 SELECT format($$SELECT set_text(%s, %L); INSERT INTO seen SELECT (TABLE actual) = (TABLE expected), spliced, length(entries) FROM stored$$,
 	1 + floor(random() * 12), left(md5(n::text), 1 + (random() * 8)::int))
-FROM generate_series(1, 60) n \gexec
-SELECT is(count(*) FILTER (WHERE correct), 60::bigint, 'so it does after each of many edits') FROM seen;
+FROM generate_series(1, 120) n \gexec
+SELECT is(count(*) FILTER (WHERE correct), 120::bigint, 'so it does after each of many edits') FROM seen;
 SELECT is(count(DISTINCT spliced), 2::bigint, 'which now and then rewrite the run') FROM seen;
-SELECT cmp_ok(max(size) - min(size), '<=', 128 + 12 * 8, 'so that the splices stay short') FROM seen;
+SELECT cmp_ok(max(size) - min(size), '<=', 256 + 12 * 8, 'so that the splices stay short') FROM seen;
 SELECT is_empty('SELECT verify()', 'the history is sound');
 
 SELECT * FROM finish();

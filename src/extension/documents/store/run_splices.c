@@ -14,7 +14,7 @@
 
 /* See write_splices(). */
 #define ANCHOR_SIZE 16
-#define DEPTH 2
+#define DEPTH 3
 
 typedef struct Splice
 {
@@ -163,6 +163,16 @@ logs_little(XsBytes stored, XsBytes run)
 		   xs_common(stored, run) + common_end(stored, run) + FEW_BYTES >= run.len;
 }
 
+/* Fills a buffer with splices from one run to another, and the bytes that stand for the first. */
+static size_t
+splice_onto(XsBuf *out, XsBytes stored, XsBytes old, XsBytes new)
+{
+	out->len = 0;
+	write_splices(out, 0, old, new, DEPTH);
+	xs_buf_add(out, stored);
+	return out->len;
+}
+
 XsBytes
 run_splices_add(XsBytes stored, XsBytes run, size_t room, XsBuf *buffer)
 {
@@ -176,12 +186,11 @@ run_splices_add(XsBytes stored, XsBytes run, size_t room, XsBuf *buffer)
 	XsBytes old = apply_all(&splices, stored.len, &applied);
 	size_t most = XS_MIN(room, splices.base.len + RUN_SPLICES_SIZE);
 
-	buffer->len = 0;
-	if (old.data)
-		write_splices(buffer, 0, old, run, DEPTH);
+	/* Where the same places are edited again and again, a few splices can stand for all. */
+	bool fits = old.data && (splice_onto(buffer, stored, old, run) <= most ||
+							 splice_onto(buffer, splices.base, splices.base, run) <=
+								 XS_MIN(room, splices.base.len + RUN_SPLICES_SIZE / 2));
+
 	xs_buf_free(&applied);
-	if (old.data == NULL || buffer->len + stored.len > most)
-		return run;
-	xs_buf_add(buffer, stored);
-	return xs_buf_bytes(buffer);
+	return fits ? xs_buf_bytes(buffer) : run;
 }

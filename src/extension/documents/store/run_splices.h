@@ -21,7 +21,7 @@
 #define RUN_SPLICE_FORMAT 0x20
 
 /* A row's splices take at most so many bytes together. */
-#define RUN_SPLICES_SIZE 128
+#define RUN_SPLICES_SIZE 256
 
 /*
  * Returns the run that stored bytes stand for, which lies in them or in the buffer.  The result has
