@@ -15,7 +15,7 @@
 /* A child before this one is as quickly walked to as looked up. */
 #define FIRST_LISTED_POSITION 16
 
-#define READ_ONLY_STRIDE 32
+#define READ_ONLY_STRIDE 32 /* a power of two */
 
 /* Each change moves the list's tail, so after this many in a row it starts again from empty. */
 #define MOST_CHANGES 64
@@ -119,7 +119,7 @@ xs_child_positions_find(XsView *view, const XsNode *parent, XsChildTest test, si
 		 (at_parent ? xs_iterator_next(&iterator) : xs_iterator_skip(&iterator));
 		 at_parent = false)
 	{
-		if (!passes(test, &iterator.record) || ++reached % stride != 0)
+		if (!passes(test, &iterator.record) || (++reached & (stride - 1)) != 0)
 			continue;
 		if (list == NULL)
 			list = add_list(view, parent->key, test);

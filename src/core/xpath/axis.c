@@ -6,8 +6,11 @@
 #include "core/xml/serialize.h"
 #include "core/xpath/walk.h"
 
-/* A walk from the top that may stop early first sees whether its name has at most this many. */
+/* A walk over the whole document first sees whether its name has at most this many elements. */
 #define RARE 300
+
+/* If nothing is going to stop that walk, what a name list has saved so far is only the start. */
+#define FORESIGHT 4
 
 static void
 resolve(XpRun *run, const XpStep *step, XpStepState *state)
@@ -59,11 +62,28 @@ has_children(const XsNode *node)
 	return node->kind == XS_ELEMENT || node->kind == XS_ROOT;
 }
 
-/* What a name list saves by not starting at a node's record. */
-static int
-saving_at(const XsNode *from)
+static bool
+is_top(const XsNode *node)
 {
-	return from->page ? XP_SAVING_PER_SEEK / 2 : XP_SAVING_PER_SEEK;
+	return node->key.len == 1 || xs_key_step(node->key, 1) == node->key.len;
+}
+
+/* What a name list would have saved in finding a node, given the view's cache before that. */
+static inline int
+saving_in_seek(const XsView *view, size_t cache_bytes)
+{
+	return XP_SAVING_PER_SEEK + (view->cache_bytes != cache_bytes ? XP_SAVING_PER_PAGE : 0);
+}
+
+/* Takes note that a walk has come to another page, and returns whether the step has its list. */
+static bool
+lists_after_page(const XpWalk *walk, XpStepState *state, const XsNode *from)
+{
+	if (xp_has_name_list(walk, state, XP_SAVING_PER_PAGE))
+		return true;
+	return walk->takes_all && walk->step->axis != XP_CHILD &&
+		   state->saving >= state->saving_due / FORESIGHT && is_top(from) &&
+		   xp_name_list_read(walk->run, walk->step, FORESIGHT * (size_t) state->saving);
 }
 
 /* Starts an iterator that needs no values, and moves it to the first record of a stretch. */
@@ -84,15 +104,18 @@ walk_forwards(const XpWalk *walk, XpStepState *state, const XsNode *from, XpStre
 	XsIterator iterator;
 	bool go_on = true;
 
-	if (xp_has_name_list(walk, state, saving_at(from)))
+	if (xp_has_name_list(walk, state, 0))
 		return xp_join_forwards(walk, &stretch);
 
+	size_t cache_bytes = walk->run->view->cache_bytes;
 	bool more = open_stretch(&iterator, walk->run->view, from, &stretch);
 
+	state->saving +=
+		from->page ? XP_SAVING_PER_RECORD : saving_in_seek(walk->run->view, cache_bytes);
 	for (const XsPage *page = iterator.page;
 		 more && (stretch.until.len == 0 || !xs_equal(iterator.record.key, stretch.until));)
 	{
-		if (iterator.page != page && xp_has_name_list(walk, state, XP_SAVING_PER_PAGE))
+		if (iterator.page != page && lists_after_page(walk, state, from))
 		{
 			stretch.start = iterator.record.key;
 			stretch.past_start = false;
@@ -212,11 +235,13 @@ walk_namespaces(const XpWalk *walk, const XsNode *element)
 static bool
 offer_ancestor(const XpWalk *walk, XpStepState *state, XsBytes key)
 {
-	if (xp_has_name_list(walk, state, XP_SAVING_PER_SEEK))
+	if (xp_has_name_list(walk, state, 0))
 		return xp_join_one(walk, key);
 
+	size_t cache_bytes = walk->run->view->cache_bytes;
 	XsNode ancestor = xs_view_existing(walk->run->view, key);
 
+	state->saving += saving_in_seek(walk->run->view, cache_bytes);
 	return xp_offer_node(walk, state, &ancestor);
 }
 
@@ -284,17 +309,6 @@ walk_preceding(const XpWalk *walk, XpStepState *state, const XsNode *from)
 	return go_on;
 }
 
-/*
- * Returns whether a step has its name list for a walk over the whole document.  If that walk would
- * run to its end, the list is never the longer way.
- */
-static bool
-lists_from_top(const XpWalk *walk, const XsNode *from)
-{
-	return (from->key.len == 1 || xs_key_step(from->key, 1) == from->key.len) &&
-		   xp_name_list_read(walk->run, walk->step, walk->takes_all ? SIZE_MAX : RARE);
-}
-
 /* A walk that a name list serves notes the range that it stands for, unless that is everything. */
 static bool
 walk_down(const XpWalk *walk, XpStepState *state, XpAxis axis, const XsNode *from)
@@ -305,7 +319,7 @@ walk_down(const XpWalk *walk, XpStepState *state, XpAxis axis, const XsNode *fro
 		return xp_walk_towards_focus(walk, axis, from);
 	if (walk->run->span && walk->step->spannable && axis != XP_ATTRIBUTE)
 		return xp_walk_within_span(walk, axis, from);
-	if (axis >= XP_DESCENDANT && lists_from_top(walk, from))
+	if (axis >= XP_DESCENDANT && is_top(from) && xp_name_list_read(walk->run, walk->step, RARE))
 		xp_name_list_note(walk->run, walk->step);
 	else
 		xp_note(walk->run, from->key,

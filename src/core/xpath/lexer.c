@@ -188,9 +188,13 @@ take_token(XpLexer *lexer)
 		default:
 			break;
 	}
-	if (take_operator(lexer, follows_operand(lexer->token)))
+
+	bool after_operand = follows_operand(lexer->token);
+	bool letter = (c | 0x20) >= 'a' && (c | 0x20) <= 'z';
+
+	if ((after_operand || !letter) && take_operator(lexer, after_operand))
 		return XP_TOKEN_OPERATOR;
-	if (c != '*' && xs_ncname_length(rest(lexer)) == 0)
+	if (!letter && c != '*' && xs_ncname_length(rest(lexer)) == 0)
 		xp_syntax_error(lexer, lexer->start, "unexpected character \"%.*s\"",
 						XS_QUOTE(xs_utf8_first(rest(lexer))));
 	return take_name(lexer);

@@ -42,10 +42,10 @@ xp_offer_node(const XpWalk *walk, const XpStepState *state, const XsNode *node)
  * name_list.c.  A walk adds to its step's "saving" what a name list would have spared it, in units
  * of the time for reading one entry of the index.
  */
-#define XP_SAVING_PER_PAGE 24
-#define XP_SAVING_PER_SEEK 6
+#define XP_SAVING_PER_PAGE 18
+#define XP_SAVING_PER_SEEK 4
 #define XP_SAVING_PER_RECORD 1
-#define XP_SAVING_PER_MATCH (-4)
+#define XP_SAVING_PER_MATCH (-5)
 
 /* Prepares a step to use a name list once that pays, if it tests the name of elements. */
 extern void xp_name_list_begin(XpRun *run, const XpStep *step);
