@@ -175,7 +175,7 @@ write_sparse(XsBuf *out, size_t *budget, int depth)
 		--*budget;
 		xs_buf_text(out, format("<%s n='%d'>", name, (int) random_below(3)));
 		if (one_in(2))
-			xs_buf_text(out, repeat("long ", random_below(90)));
+			xs_buf_text(out, repeat("long ", random_below(200)));
 		if (depth < 6 && !one_in(3))
 			write_sparse(out, budget, depth + 1);
 		xs_buf_text(out, format("</%s>", name));

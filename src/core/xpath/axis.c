@@ -9,7 +9,10 @@
 /* A walk over the whole document first sees whether its name has at most this many elements. */
 #define RARE 300
 
-/* If nothing is going to stop that walk, what a name list has saved so far is only the start. */
+/*
+ * What a name list has saved a descendant step so far is only the start, if nothing is going to
+ * stop the step and it walks over the whole document, or from the nodes of another list.
+ */
 #define FORESIGHT 4
 
 static void
@@ -75,15 +78,28 @@ saving_in_seek(const XsView *view, size_t cache_bytes)
 	return XP_SAVING_PER_SEEK + (view->cache_bytes != cache_bytes ? XP_SAVING_PER_PAGE : 0);
 }
 
-/* Takes note that a walk has come to another page, and returns whether the step has its list. */
-static bool
-lists_after_page(const XpWalk *walk, XpStepState *state, const XsNode *from)
+/* Does what xp_has_name_list() does, with foresight where that is in order. */
+static inline bool
+has_list_from(const XpWalk *walk, XpStepState *state, const XsNode *from, int saving)
 {
-	if (xp_has_name_list(walk, state, XP_SAVING_PER_PAGE))
+	if (xp_has_name_list(walk, state, saving))
 		return true;
-	return walk->takes_all && walk->step->axis != XP_CHILD &&
-		   state->saving >= state->saving_due / FORESIGHT && is_top(from) &&
+	return walk->takes_all && state->saving >= state->saving_due / FORESIGHT &&
+		   walk->step->axis != XP_CHILD && (from->page == NULL || is_top(from)) &&
 		   xp_name_list_read(walk->run, walk->step, FORESIGHT * (size_t) state->saving);
+}
+
+/* Moves to the next record that may pass the node test. */
+static inline bool
+move_on(XpRun *run, XpStepState *state, XsIterator *iterator)
+{
+	size_t passed = 0;
+	bool more = state->test.by_code ? xs_iterator_next_likely(iterator, state->test.code, &passed)
+									: xs_iterator_next(iterator);
+
+	run->work += passed;
+	state->saving += (int64_t) passed / 2;
+	return more;
 }
 
 /* Starts an iterator that needs no values, and moves it to the first record of a stretch. */
@@ -104,7 +120,7 @@ walk_forwards(const XpWalk *walk, XpStepState *state, const XsNode *from, XpStre
 	XsIterator iterator;
 	bool go_on = true;
 
-	if (xp_has_name_list(walk, state, 0))
+	if (has_list_from(walk, state, from, 0))
 		return xp_join_forwards(walk, &stretch);
 
 	size_t cache_bytes = walk->run->view->cache_bytes;
@@ -115,7 +131,7 @@ walk_forwards(const XpWalk *walk, XpStepState *state, const XsNode *from, XpStre
 	for (const XsPage *page = iterator.page;
 		 more && (stretch.until.len == 0 || !xs_equal(iterator.record.key, stretch.until));)
 	{
-		if (iterator.page != page && lists_after_page(walk, state, from))
+		if (iterator.page != page && has_list_from(walk, state, from, XP_SAVING_PER_PAGE))
 		{
 			stretch.start = iterator.record.key;
 			stretch.past_start = false;
@@ -125,10 +141,8 @@ walk_forwards(const XpWalk *walk, XpStepState *state, const XsNode *from, XpStre
 		page = iterator.page;
 		if (!(go_on = xp_offer_record(walk, state, &iterator)))
 			break;
-		more = stretch.children ? xs_iterator_skip(&iterator)
-			   : state->test.by_code
-				   ? xs_iterator_next_likely(&iterator, state->test.code, &walk->run->work)
-				   : xs_iterator_next(&iterator);
+		more =
+			stretch.children ? xs_iterator_skip(&iterator) : move_on(walk->run, state, &iterator);
 	}
 	xs_iterator_close(&iterator);
 	return go_on;
