@@ -2,6 +2,7 @@
  * test_keys.c
  *	  Sibling keys and node ids.
  */
+#include "core/base/radix_sort.h"
 #include "document.h"
 #include "tap.h"
 
@@ -223,6 +224,38 @@ longest_key(void)
 				  "node key");
 }
 
+typedef struct Numbered
+{
+	XsBytes key;
+	size_t number;
+} Numbered;
+
+/* Each key extends a start of an earlier one, so many are equal, or differ only far in. */
+static void
+sorting(void)
+{
+	size_t count = random_below(1500);
+	size_t kept = one_in(2) ? 3 : 200;
+	Numbered *ours = xs_alloc((count + 1) * sizeof(Numbered));
+	Numbered *merged = xs_alloc((count + 1) * sizeof(Numbered));
+
+	for (size_t i = 0; i < count; i++)
+	{
+		XsBytes earlier = i ? ours[i - 1 - random_below(XS_MIN(i, kept))].key : XS_EMPTY;
+		size_t cut = random_below(3);
+		XsBuf key = {0};
+
+		xs_buf_add(&key, xs_head(earlier, earlier.len - XS_MIN(cut, earlier.len)));
+		for (size_t more = random_below(5); more > 0; more--)
+			xs_buf_byte(&key, one_in(2) ? 0 : (uint8_t) random_bits());
+		ours[i] = merged[i] = (Numbered){xs_buf_bytes(&key), i};
+	}
+	xs_radix_sort(ours, count, sizeof(Numbered));
+	xs_sort(merged, count, sizeof(Numbered), xs_order_bytes);
+	for (size_t i = 0; i < count; i++)
+		require(ours[i].number == merged[i].number, "the orders differ at %zu of %zu", i, count);
+}
+
 int
 main(void)
 {
@@ -233,5 +266,6 @@ main(void)
 	tap_case("a run of inserts grows keys logarithmically", growth);
 	tap_case("advancing and restamping", changing_the_last_integer);
 	tap_case("both sides of the limit on keys", longest_key);
+	tap_property("the radix sort agrees with the merge sort", 20, sorting);
 	return tap_done();
 }
