@@ -34,15 +34,15 @@ def run(plan):
     size = min(max(plan.sizes), LARGEST)
     table = Targets(f"Size and load at {size:g} MB",
                     "The auction is two thirds text. The map is nearly all short attributes, each of which has a "
-                    "record in the value index; its limits only guard against getting worse. The size is that of "
-                    "all the extension's tables and indexes, with the room that they keep free for updates.")
-    shapes = ("auction", generate(size), 1, 0.8), ("map", street_map(size), 1.7, 1.5)
-    for name, document, most_stored, most_load in shapes:
+                    "record in the value index; its limit on size only guards against getting worse. The size is "
+                    "what the extension's tables and indexes grow by, with the room that they keep free for updates.")
+    for name, document, most_stored in ("auction", generate(size), 1), ("map", street_map(size), 1.6):
         progress(f"storage: {name}")
         with Database() as database:
             upload(database, document)
             ours, stock = Xmlsync(database, document.people), StockXml(database, document.people)
-            table.add(f"{name}: load / xml type", compare_samples(ours.load, stock.load, ROUNDS), most_load)
-            stored, file = ours.stored(), len(document.content)
+            empty = ours.stored()
+            table.add(f"{name}: load / xml type", compare_samples(ours.load, stock.load, ROUNDS), 0.8)
+            stored, file = ours.stored() - empty, len(document.content)
             table.add(f"{name}: stored / the file", Comparison(stored, file, stored / file), most_stored, "bytes")
     yield table
