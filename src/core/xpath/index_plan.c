@@ -108,12 +108,19 @@ first_equality(const Conjunction *conjunction)
 static XpIndexLookup *
 likely_narrowest(const Conjunction *conjunction)
 {
-	XpIndexLookup *chosen = first_equality(conjunction);
+	XpIndexLookup *chosen = NULL;
 
-	for (size_t i = 0; chosen == NULL && i < conjunction->count; i++)
-		if (conjunction->conditions[i]->also)
-			chosen = conjunction->conditions[i];
-	return chosen || conjunction->count == 0 ? chosen : conjunction->conditions[0];
+	for (size_t i = 0; i < conjunction->count; i++)
+	{
+		XpIndexLookup *condition = conjunction->conditions[i];
+		bool has_two_bounds = condition->also != NULL;
+
+		if (!has_range(condition))
+			return condition;
+		if (chosen == NULL || (has_two_bounds && chosen->also == NULL))
+			chosen = condition;
+	}
+	return chosen;
 }
 
 /* Returns a condition that is made of one from each operand of an "or", or NULL. */

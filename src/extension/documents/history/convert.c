@@ -108,9 +108,12 @@ build_ordered_index(Document *document, XsView *draft, int64 newest_ts, int64 bu
 	if (after.data[0] != XS_SPACE_HASHED_INDEX || after.len >= XS_KEY_ROOM)
 		xs_fail(XS_CORRUPT, "the conversion of document \"%.*s\" has a malformed position",
 				XS_QUOTE(document->name));
-	if (list_hashed_keys(draft, after, budget, &keys))
+
+	bool more = list_hashed_keys(draft, after, budget, &keys);
+
+	if (keys.count > 0)
 		document->converted_to = keys.items[keys.count - 1];
-	else
+	if (!more)
 	{
 		document->ordered_since = newest_ts;
 		document->converted_to = XS_ROOT_KEY;
