@@ -103,6 +103,16 @@ class Ranges(SubscriberTest):
                         self.listener.take()
         self.assert_seen("changed", "building", "waiting", "deleting")
 
+    def test_a_change_that_only_the_old_index_has_logged(self):
+        for rng, one_round in self.seeds(1):
+            with one_round:
+                self.open_map(rng, old=True)
+                node = f"//node[@id = {5000000000 + NODES - 1}]"
+                reads = [{"xpath": xpath, "ts": self.versions[-1]} for xpath in (node, "(//node[@id > 0])[last()]")]
+                self.db.row("commit_request", "map", f'<patch><remove sel="{node}"/></patch>')
+                self.db.call("convert_step", "map")
+                self.assertEqual((self.stage(), self.db.row("status_check", "map", reads).stale), ("waiting", [1, 2]))
+
     def test_a_box_is_one_path_whatever_it_holds(self):
         for rng, one_round in self.seeds(1):
             with one_round:
