@@ -14,6 +14,7 @@ STEPS = [
     steps_server.Documents,
     steps_server.LargeChanges,
     steps_server.CompressedValues,
+    steps_server.SplicedRuns,
     steps_server.Subscriptions,
     steps_server.KeptResults,
     steps_client.Transactions,

@@ -324,6 +324,23 @@ class CompressedValues(Step):
                                  " ON d.id = t.document WHERE name = 'notes'"))
 
 
+class SplicedRuns(Step):
+    """A document with small edits, which release 0.3.0 stores as splices in front of the runs."""
+
+    def edit(self, db, text):
+        reply = db.row("commit_request", "memo", f'<p><replace sel="memo/text()">{text}</replace></p>')
+        self.assertTrue(reply.committed)
+
+    def write(self, server, db, command):
+        db.call("put_document", "memo", "<memo>first</memo>")
+        self.edit(db, "second")
+
+    def check(self, server, db):
+        self.assertEqual(db.scalar("memo", "/memo"), "second")
+        self.edit(db, "and a third")
+        self.assertEqual(db.scalar("memo", "/memo"), "and a third")
+
+
 class Conversions(Step):
     """Documents with history, which the update leaves as they are, and the dump finds at each stage of conversion."""
 
