@@ -11,8 +11,8 @@ import chart
 import machine
 import part_browser
 import part_client
-import part_merge
 import part_large
+import part_merge
 import part_peers
 import part_ranges
 import part_readers

@@ -25,44 +25,41 @@ withdraw(XsView *view, XsBytes key)
 
 /* An empty page gives its range to the next, so that an iterator never walks through many. */
 static void
-dissolve(XsView *view, const XsPage *empty)
+dissolve(XsView *view, XsBytes low, XsBytes fence)
 {
 	XsKey above;
 
-	xs_key_set(&above, empty->fence);
+	xs_key_set(&above, fence);
 	above.data[above.len++] = 0;
 
 	XsPage *next = withdraw(view, xs_key(&above));
 
-	xs_page_set_add_run(&view->written, empty->low, next->fence, next->run);
+	xs_page_set_add_run(&view->written, low, next->fence, next->run);
 	xs_page_release(next);
 }
 
 static void
-split(XsView *view, const XsPage *old, XsBytes run)
+split(XsView *view, XsBytes low, XsBytes fence, XsBytes run)
 {
-	size_t fill = run.len > 2 * XS_RUN_SPLIT ? XS_RUN_FILL : XS_RUN_SPLIT * 2 / 3;
 	XsRunReader reader;
 	XsPacker packer;
 
-	xs_packer_begin(&packer, old->low, fill, xs_page_set_add_run, &view->written);
+	xs_packer_begin(&packer, low, XS_RUN_SPLIT * 2 / 3, xs_page_set_add_run, &view->written);
 	for (xs_run_open(&reader, run); xs_run_next(&reader);)
 		xs_packer_add(&packer, &reader.record);
-	xs_packer_end(&packer, old->fence);
+	xs_packer_end(&packer, fence);
 }
 
-/* Puts a run in the place of a withdrawn page, and lets go of both.  The key is one near it. */
+/* Gives a range that has been withdrawn its new run.  The key is one of that range. */
 static void
-settle(XsView *view, XsPage *old, XsBuf *run, XsBytes key)
+settle(XsView *view, XsBytes low, XsBytes fence, XsBytes run, XsBytes key)
 {
-	if (run->len == 1 && !xs_equal(old->fence, XS_LAST_FENCE))
-		dissolve(view, old);
-	else if (run->len > XS_RUN_SIZE(XS_RUN_SPLIT, key))
-		split(view, old, xs_buf_bytes(run));
+	if (run.len == 1 && !xs_equal(fence, XS_LAST_FENCE))
+		dissolve(view, low, fence);
+	else if (run.len > XS_RUN_SIZE(XS_RUN_SPLIT, key))
+		split(view, low, fence, run);
 	else
-		xs_page_set_add_run(&view->written, old->low, old->fence, xs_buf_bytes(run));
-	xs_buf_free(run);
-	xs_page_release(old);
+		xs_page_set_add_run(&view->written, low, fence, run);
 }
 
 /*
@@ -125,7 +122,9 @@ change(XsView *view, XsBytes key, const XsRecord *record)
 
 	splice(old, xs_key(&own_key), record ? &own : NULL, &run);
 	xs_buf_free(&value);
-	settle(view, old, &run, xs_key(&own_key));
+	settle(view, old->low, old->fence, xs_buf_bytes(&run), xs_key(&own_key));
+	xs_buf_free(&run);
+	xs_page_release(old);
 }
 
 void
@@ -152,19 +151,38 @@ wanted_record(const XsRunReader *changes)
 			   : &changes->record;
 }
 
+/* Packs what becomes of one page. */
+typedef struct Merged
+{
+	XsView *view;
+	XsPacker packer;
+} Merged;
+
+/* An XsRunSink.  A page that grows a little is split as by single changes, and then runs are
+ * filled. */
+static void
+add_merged_run(void *arg, XsBytes low, XsBytes fence, XsBytes run)
+{
+	Merged *merged = arg;
+
+	merged->packer.fill = XS_RUN_FILL;
+	settle(merged->view, low, fence, run, fence);
+}
+
 /* Makes the changes that one page covers, from the current one on.  Returns whether any are left.
  */
 static bool
 merge_into_page(XsView *view, XsRunReader *changes)
 {
 	XsPage *page = withdraw(view, changes->record.key);
-	XsRunWriter writer;
+	Merged merged;
+	XsPacker *packer = &merged.packer;
 	XsRunReader old;
 	bool more;
 
-	writer.run = (XsBuf){0};
-	xs_buf_grow(&writer.run, 2 * XS_RUN_SPLIT);
-	xs_run_begin(&writer);
+	merged.view = view;
+	xs_packer_begin(packer, page->low, 2 * XS_RUN_SPLIT, add_merged_run, &merged);
+	xs_buf_grow(&packer->writer.run, 2 * XS_RUN_SPLIT);
 	xs_run_open(&old, page->run);
 
 	bool more_old = xs_run_next(&old);
@@ -176,19 +194,20 @@ merge_into_page(XsView *view, XsRunReader *changes)
 		for (int order; more_old && (order = xs_compare(old.record.key, changes->record.key)) <= 0;
 			 more_old = xs_run_next(&old))
 			if (order < 0)
-				xs_run_add(&writer, &old.record);
+				xs_packer_add(packer, &old.record);
 		if (record)
-			xs_run_add(&writer, record);
+			xs_packer_add(packer, record);
 		if (view->child_positions)
 			xs_child_positions_note(view, changes->record.key, record);
 	} while ((more = xs_run_next(changes)) && xs_compare(changes->record.key, page->fence) <= 0);
 	if (more_old)
 	{
-		xs_run_add(&writer, &old.record);
-		xs_buf_add(&writer.run, xs_bytes(old.next, old.end - old.next));
-		writer.run.data[0] = XS_MAX(writer.run.data[0], page->run.data[0]);
+		xs_packer_add(packer, &old.record);
+		xs_buf_add(&packer->writer.run, xs_bytes(old.next, old.end - old.next));
+		packer->writer.run.data[0] = XS_MAX(packer->writer.run.data[0], page->run.data[0]);
 	}
-	settle(view, page, &writer.run, xs_key(&writer.last));
+	xs_packer_end(packer, page->fence);
+	xs_page_release(page);
 	return more;
 }
 
