@@ -22,6 +22,8 @@ typedef struct XsNames
 	Bucket *buckets[XS_NAME_BUCKETS]; /* NULL until read */
 	size_t count;					  /* in the buckets that were read */
 	XsMap crowded; /* the names past SMALL_BUCKET in their bucket, by stored value */
+	XsMap by_hash; /* the last name with each hash, among those that are linked */
+	uint32_t linked[XS_NAME_BUCKETS]; /* so many of each bucket are */
 	XsArena arena;
 	XsBuf value;
 } XsNames;
@@ -136,6 +138,22 @@ is_named(XsNames *names, XsName *name, uint64_t hash, XsBytes uri, XsBytes local
 		   xs_equal(name->name.uri, uri);
 }
 
+/* Returns the last name with a hash, from which the links lead to all the others. */
+static XsName *
+last_with_hash(XsNames *names, const Bucket *bucket, uint64_t hash)
+{
+	for (uint32_t *linked = &names->linked[xs_name_bucket(hash)]; *linked < bucket->count;
+		 ++*linked)
+	{
+		XsName *name = bucket->items[*linked];
+		XsMapValue *last = xs_map_enter(&names->by_hash, xs_bytes(&name->hash, sizeof(hash)));
+
+		name->namesake = last->pointer;
+		last->pointer = name;
+	}
+	return xs_map_enter(&names->by_hash, xs_bytes(&hash, sizeof(hash)))->pointer;
+}
+
 size_t
 xs_name_find(XsView *view, XsBytes uri, XsBytes local, uint32_t *code)
 {
@@ -144,6 +162,13 @@ xs_name_find(XsView *view, XsBytes uri, XsBytes local, uint32_t *code)
 	Bucket *bucket = bucket_of(names, hash);
 	size_t found = 0;
 
+	if (bucket->count > SMALL_BUCKET)
+	{
+		for (XsName *name = last_with_hash(names, bucket, hash); name; name = name->namesake)
+			if (is_named(names, name, hash, uri, local) && found++ == 0)
+				*code = name->code;
+		return found;
+	}
 	for (size_t i = 0; i < bucket->count; i++)
 		if (is_named(names, bucket->items[i], hash, uri, local))
 		{

@@ -27,7 +27,8 @@ typedef struct XsName
 	XsQName name;
 	uint64_t hash; /* of the local part */
 	uint32_t code;
-	uint32_t uri_code; /* plus one; a URI is stored as the local part of a name of its own */
+	uint32_t uri_code;		 /* plus one; a URI is stored as the local part of a name of its own */
+	struct XsName *namesake; /* for names.c: an earlier one with the same hash */
 } XsName;
 
 static inline uint64_t

@@ -262,6 +262,9 @@ class ManyNames(LargeTest):
         expected = etree.fromstring(content.replace("&e;", inner), etree.XMLParser(attribute_defaults=True))
         self.assertTrue(etree.tostring(etree.fromstring(self.text()), method="c14n")
                         == etree.tostring(expected, method="c14n"))
+        for xpath in "//m12999", "//p:n7", "//p:*[@q:a]", "//last/@p:k", "//m13000":
+            self.assertEqual(len(self.db.rows("evaluate", self.name, xpath, random_xml.NAMESPACES)),
+                             len(expected.xpath(xpath, namespaces=random_xml.NAMESPACES)))
         self.db.call("set_schema", self.name,
                      '<schema xmlns="http://www.w3.org/2001/XMLSchema"><element name="r"/></schema>')
         start = f'<r>{outer}<x xmlns:p="urn:p" xmlns:q="urn:q" xmlns:s="urn:p">{inner}'
