@@ -5,6 +5,7 @@
  * Reading a run with a fault may raise an error.  One without gives the same records to every
  * reader, and xs_verify() then raises none.
  */
+#include "core/edit/batch.h"
 #include "core/storage/draft.h"
 #include "core/xml/verify.h"
 #include "driver.h"
@@ -62,6 +63,12 @@ write_view(void *view)
 
 	xs_draft_put(draft, &(XsRecord){XS_LITERAL("\x01\x14\x18"), XS_TEXT, 0, XS_LITERAL("x")});
 	xs_draft_delete(draft, XS_LITERAL("\x01\x14"));
+
+	XsBatch batch = {.view = xs_draft_make(view)};
+
+	xs_batch_delete(&batch, XS_LITERAL("\x01\x14"));
+	xs_batch_put(&batch, &(XsRecord){XS_LITERAL("\x01\x14\x18"), XS_TEXT, 0, XS_LITERAL("x")});
+	xs_batch_flush(&batch);
 }
 
 void

@@ -54,7 +54,7 @@ check_runs(Verifier *verifier)
 								  ? check_stored_run(document, verifier->snapshot, run, low, fence)
 								  : "has a damaged splice";
 
-		if (problem == NULL && !is_stub(run))
+		if (problem == NULL && !xs_is_stub(run))
 			problem = xs_compressed_fault(run, verifier->symbols);
 		if (!xs_equal(low, xs_buf_bytes(&reached)))
 			problem = "does not start where the one before ends";
@@ -137,7 +137,7 @@ check_undo(Verifier *verifier)
 
 		if (ts != verifier->oldest)
 			verifier->log_sum -= xs_hash(scan_bytes(scan, UNDO_KEY), ts);
-		if (image.data && !is_stub(image) && !is_image(verifier, image))
+		if (image.data && !xs_is_stub(image) && !is_image(verifier, image))
 			fault(verifier, psprintf("an undo row of version " INT64_FORMAT " is malformed", ts));
 	}
 	scan_stop(scan);

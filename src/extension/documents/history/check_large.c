@@ -53,7 +53,7 @@ list_pieces(Checker *checker)
 		int64 id = scan_int8(scan, PIECE_ID);
 
 		checker->content.len = 0;
-		if (zstd_frame_read(&checker->content, scan_bytes(scan, PIECE_CONTENT), PIECE_MOST_BYTES))
+		if (zstd_frame_read(&checker->content, scan_bytes(scan, PIECE_CONTENT), XS_LONGEST_PIECE))
 			*XS_PUSH(checker->pieces) = (Piece){id, checker->content.len, 0};
 		else
 			checker->report(checker->arg, psprintf("piece " INT64_FORMAT " is damaged", id));
@@ -81,13 +81,13 @@ piece_position(const Checker *checker, int64 id)
 
 /* Returns whether all pieces of a list are there, and frees it.  Adds to their counts of owners. */
 static bool
-take_extents(Checker *checker, Extents *extents, int owners)
+take_extents(Checker *checker, XsExtents *extents, int owners)
 {
 	bool complete = true;
 
 	for (size_t i = 0; i < extents->count; i++)
 	{
-		const Extent *extent = &extents->items[i];
+		const XsExtent *extent = &extents->items[i];
 		size_t end = piece_position(checker, extent->first + extent->count);
 		int64 found = 0;
 
@@ -103,38 +103,14 @@ take_extents(Checker *checker, Extents *extents, int owners)
 	return complete;
 }
 
-/* Returns whether a head is that of a sound run in a range, whose one value has the given length.
- */
-static bool
-is_head(XsBytes head, size_t value_length, XsBytes low, XsBytes fence)
-{
-	XsBuf run = {0};
-	XsPacked packed;
-
-	xs_buf_varint(&run, value_length);
-
-	size_t rest = head.len - run.len;
-	bool sound = head.len > run.len && xs_equal(xs_tail(head, rest), xs_buf_bytes(&run));
-
-	if (sound)
-	{
-		xs_buf_set(&run, xs_head(head, rest));
-		xs_buf_byte(&run, 0);
-		sound = xs_run_fault(xs_buf_bytes(&run), low, fence) == NULL &&
-				xs_unpack_any(run.data + 1, run.data + run.len, &packed) == run.data + run.len;
-	}
-	xs_buf_free(&run);
-	return sound;
-}
-
 static bool
 take_stub(Checker *checker, XsBytes stub, XsBytes low, XsBytes fence, int owners)
 {
-	Extents extents = {0};
+	XsExtents extents = {0};
 	XsBytes head;
 
-	return stub_read(stub, &head, &extents) &&
-		   is_head(head, extents_length(&extents), low, fence) &&
+	return xs_stub_read(stub, &head, &extents) &&
+		   xs_stub_head_valid(head, xs_extents_length(&extents), low, fence) &&
 		   take_extents(checker, &extents, owners);
 }
 
@@ -146,13 +122,14 @@ is_undo_run(Checker *checker, TableScan *scan)
 	if (!undo_run_unpack(&checker->content, scan_bytes(scan, UNDO_RUN_RUNS)))
 		return false;
 
-	UndoRunReader reader = undo_run_open(&checker->content, scan_bytes(scan, UNDO_RUN_LOW));
+	XsRunSequence reader =
+		xs_run_sequence_open(xs_buf_bytes(&checker->content), scan_bytes(scan, UNDO_RUN_LOW));
 
 	do
-		if (!undo_run_next(&reader) ||
-			(is_stub(reader.run) ? !take_stub(checker, reader.run, reader.low, reader.fence, 0)
-								 : xs_run_fault(reader.run, reader.low, reader.fence) ||
-									   xs_compressed_fault(reader.run, checker->symbols)))
+		if (!xs_run_sequence_next(&reader) ||
+			(xs_is_stub(reader.run) ? !take_stub(checker, reader.run, reader.low, reader.fence, 0)
+									: xs_run_fault(reader.run, reader.low, reader.fence) ||
+										  xs_compressed_fault(reader.run, checker->symbols)))
 			return false;
 	while (reader.rest.len > 0);
 	return xs_equal(reader.fence, scan_bytes(scan, UNDO_RUN_FENCE));
@@ -191,7 +168,7 @@ check_versions(Checker *checker)
 	{
 		int64 ts = scan_int8(versions, VERSION_TS);
 		int64 noted = scan_int8(versions, VERSION_LAST_LARGE);
-		Extents retired = {0};
+		XsExtents retired = {0};
 
 		if (checker->oldest == 0)
 			checker->oldest = ts;
@@ -218,13 +195,13 @@ check_stubs(Checker *checker)
 
 	/* The faults of these are reported with those of the other runs. */
 	while (checker->pieces.count > 0 && scan_next(runs, ForwardScanDirection))
-		if (is_stub(scan_bytes(runs, RUN_ENTRIES)))
+		if (xs_is_stub(scan_bytes(runs, RUN_ENTRIES)))
 			take_stub(checker, scan_bytes(runs, RUN_ENTRIES), XS_EMPTY, XS_LAST_FENCE, 1);
 	while (scan_next(undo, ForwardScanDirection))
 	{
 		XsBytes image = scan_bytes(undo, UNDO_BEFORE);
 
-		if (is_stub(image) && scan_int8(undo, UNDO_TS) != checker->oldest &&
+		if (xs_is_stub(image) && scan_int8(undo, UNDO_TS) != checker->oldest &&
 			!take_stub(checker, image, XS_EMPTY, XS_LAST_FENCE, 0))
 			version_fault(checker, scan_int8(undo, UNDO_TS), "has an undo row that lacks pieces");
 	}
@@ -260,7 +237,7 @@ check_stored_run(const Document *document, Snapshot snapshot, XsBytes run, XsByt
 {
 	XsBuf whole = {0};
 
-	if (!is_stub(run))
+	if (!xs_is_stub(run))
 		return xs_run_fault(run, low, fence);
 
 	const char *problem = stub_expand(document, snapshot, run, &whole)

@@ -173,13 +173,13 @@ content_of(Overlay *overlay, const UndoRun *run)
 static XsPage *
 page_before(Overlay *overlay, const UndoRun *run, XsBytes key)
 {
-	UndoRunReader reader = undo_run_open(content_of(overlay, run), run->low);
+	XsRunSequence reader = xs_run_sequence_open(xs_buf_bytes(content_of(overlay, run)), run->low);
 
 	do
-		if (!undo_run_next(&reader))
+		if (!xs_run_sequence_next(&reader))
 			undo_run_damaged();
 	while (xs_compare(reader.fence, key) < 0);
-	if (is_stub(reader.run))
+	if (xs_is_stub(reader.run))
 		return stub_page(overlay->document, overlay->snapshot, reader.low, reader.fence,
 						 reader.run);
 	return xs_page_make(reader.low, reader.fence, reader.run);

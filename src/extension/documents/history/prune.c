@@ -115,7 +115,7 @@ sweep_undo_runs(Pruner *pruner, TableScan *versions)
 static bool
 sweep_pieces(Pruner *pruner, TableScan *versions)
 {
-	Extents retired = {0};
+	XsExtents retired = {0};
 	int64 least = 0;
 	bool finished = true;
 

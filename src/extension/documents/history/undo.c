@@ -58,7 +58,7 @@ report_image(Range *range, XsBytes key, XsBytes image)
 	XsBuf long_run = {0};
 	XsRecord before;
 
-	if (is_stub(image))
+	if (xs_is_stub(image))
 	{
 		if (!stub_expand(range->log->document, range->log->snapshot, image, &long_run))
 			xs_run_damaged();

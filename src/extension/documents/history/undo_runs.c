@@ -1,6 +1,6 @@
 /*
  * undo_runs.c
- *	  The stored form of undo runs.
+ *	  Writes and unpacks the rows of undo runs.
  */
 #include "postgres.h"
 
@@ -8,20 +8,11 @@
 #include "extension/documents/store/long_runs.h"
 #include "extension/documents/store/zstd_frame.h"
 
-#define UNDO_RUN_FORMAT 1
-
 /* More would compress a little better, but a lookup in an earlier version unpacks all of it. */
 #define FILL_BYTES ((size_t) 32 * 1024)
 
 /* The last run may be the stub of the longest value, with an extent for each piece. */
 #define MOST_BYTES (4 * XS_MEGABYTE)
-
-static void
-add_counted(XsBuf *out, XsBytes bytes)
-{
-	xs_buf_varint(out, bytes.len);
-	xs_buf_add(out, bytes);
-}
 
 void
 undo_runs_add(UndoRunWriter *writer, const XsPage *page)
@@ -29,12 +20,9 @@ undo_runs_add(UndoRunWriter *writer, const XsPage *page)
 	if (writer->content.len >= FILL_BYTES || !xs_equal(writer->fence, page->low))
 		undo_runs_flush(writer);
 	if (writer->content.len == 0)
-	{
-		xs_buf_byte(&writer->content, UNDO_RUN_FORMAT);
 		writer->low = page->low;
-	}
-	add_counted(&writer->content, page->fence);
-	add_counted(&writer->content, long_runs_stored_before(writer->document, page));
+	xs_run_sequence_add(&writer->content, page->fence,
+						long_runs_stored_before(writer->document, page));
 	writer->fence = page->fence;
 }
 
@@ -73,30 +61,5 @@ bool
 undo_run_unpack(XsBuf *content, XsBytes stored)
 {
 	Assert(content->len == 0);
-	return zstd_frame_read(content, stored, MOST_BYTES) && content->data[0] == UNDO_RUN_FORMAT;
-}
-
-UndoRunReader
-undo_run_open(const XsBuf *content, XsBytes low)
-{
-	return (UndoRunReader){.rest = xs_tail(xs_buf_bytes(content), 1), .fence = low};
-}
-
-static bool
-take_counted(XsBytes *rest, XsBytes *taken)
-{
-	uint64_t len;
-
-	if (!xs_take_varint(rest, &len) || len == 0 || len > rest->len)
-		return false;
-	*taken = xs_head(*rest, len);
-	*rest = xs_tail(*rest, len);
-	return true;
-}
-
-bool
-undo_run_next(UndoRunReader *reader)
-{
-	reader->low = reader->fence;
-	return take_counted(&reader->rest, &reader->fence) && take_counted(&reader->rest, &reader->run);
+	return zstd_frame_read(content, stored, MOST_BYTES);
 }

@@ -3,12 +3,12 @@
  *	  The undo log for large changes.
  *
  * An undo run stands for a range of keys, and holds all the runs that the range had before one
- * commit.  Its content is a format byte and then, for each run in order, the fence and the run or
- * its stub, both after their length as a varint.  That is stored as one compressed frame.
+ * commit.  Its content is stored as one compressed frame.
  */
 #ifndef DOCUMENTS_UNDO_RUNS_H
 #define DOCUMENTS_UNDO_RUNS_H
 
+#include "core/compression/run_sequence.h"
 #include "core/storage/view.h"
 #include "extension/documents/store/document.h"
 
@@ -32,22 +32,7 @@ extern void undo_runs_flush(UndoRunWriter *writer);
 /* Returns how many undo runs were written by the version at which a scan of the commit log is. */
 extern int32 undo_runs_of_version(TableScan *versions);
 
-/* The runs of one undo run, one after the other. */
-typedef struct UndoRunReader
-{
-	XsBytes rest; /* empty after the last run */
-	XsBytes low;
-	XsBytes fence;
-	XsBytes run; /* may be a stub */
-} UndoRunReader;
-
 /* Decompresses a stored undo run into an empty buffer.  Returns false if it is damaged. */
 extern bool undo_run_unpack(XsBuf *content, XsBytes stored);
-
-/* Starts before the first run of such a content. */
-extern UndoRunReader undo_run_open(const XsBuf *content, XsBytes low);
-
-/* Moves to the next run.  Returns false if there is none, or it is malformed. */
-extern bool undo_run_next(UndoRunReader *reader);
 
 #endif

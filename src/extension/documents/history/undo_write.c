@@ -121,7 +121,7 @@ add_image(XsBuf *image, Document *document, const XsPage *page, XsBytes key)
 
 	XsBytes stored = long_runs_stored_before(document, page);
 
-	if (is_stub(stored))
+	if (xs_is_stub(stored))
 		xs_buf_add(image, stored);
 	else
 		xs_pack_image(image, &packed.record);

@@ -17,7 +17,7 @@ typedef struct LongRun
 	XsBytes key;
 	XsBytes head;
 	XsBytes value;
-	Extents extents;	  /* empty until the value is in pieces */
+	XsExtents extents;	  /* empty until the value is in pieces */
 	bool paired;		  /* with a run of the other version */
 	struct LongRun *same; /* for a new run, the old one if that is equal to it */
 } LongRun;
@@ -38,30 +38,17 @@ typedef struct LongRuns
 } LongRuns;
 
 bool
-stub_read(XsBytes stub, XsBytes *head, Extents *extents)
-{
-	XsBytes rest = xs_tail(stub, 1);
-	uint64_t len;
-
-	Assert(is_stub(stub));
-	if (!xs_take_varint(&rest, &len) || len == 0 || len >= rest.len)
-		return false;
-	*head = xs_head(rest, len);
-	return extents_read(extents, xs_tail(rest, len));
-}
-
-bool
 stub_expand(const Document *document, Snapshot snapshot, XsBytes stub, XsBuf *run)
 {
-	Extents extents = {0};
+	XsExtents extents = {0};
 	XsBytes head;
 
-	if (!stub_read(stub, &head, &extents) || extents_length(&extents) == 0)
+	if (!xs_stub_read(stub, &head, &extents) || xs_extents_length(&extents) == 0)
 		return false;
 
 	TableScan *scan = scan_make(document->store, INDEX_PIECE, snapshot);
 
-	xs_buf_grow(run, head.len + extents_length(&extents));
+	xs_buf_grow(run, head.len + xs_extents_length(&extents));
 	xs_buf_add(run, head);
 
 	bool whole = pieces_read(scan, document->id, &extents, run);
@@ -136,7 +123,7 @@ side_find(const Side *side, XsBytes key)
 
 /* Reads the extents from the row that a page was made of, if that holds a stub. */
 static void
-read_extents(Document *document, const XsPage *page, Extents *extents)
+read_extents(Document *document, const XsPage *page, XsExtents *extents)
 {
 	TableScan *scan = scan_make(document->store, INDEX_RUN, SnapshotAny);
 	ItemPointerData tid = run_table_tid(page);
@@ -148,12 +135,12 @@ read_extents(Document *document, const XsPage *page, Extents *extents)
 
 	XsBytes stored = scan_bytes(scan, RUN_ENTRIES);
 
-	if (is_stub(stored) && !stub_read(stored, &head, extents))
+	if (xs_is_stub(stored) && !xs_stub_read(stored, &head, extents))
 		value_damaged();
 	scan_stop(scan);
 }
 
-static const Extents *
+static const XsExtents *
 extents_of(LongRuns *runs, LongRun *run)
 {
 	if (run->same)
@@ -233,10 +220,7 @@ stored_form(Document *document, XsBytes run, bool old)
 	LongRun *known = side_find(old ? &runs->old : &runs->new, described.key);
 
 	Assert(known || !old);
-	xs_buf_byte(&stub, STUB_FORMAT);
-	xs_buf_varint(&stub, described.head.len);
-	xs_buf_add(&stub, described.head);
-	extents_write(&stub, extents_of(runs, known ? known : &described));
+	xs_stub_write(&stub, described.head, extents_of(runs, known ? known : &described));
 	return xs_buf_bytes(&stub);
 }
 
@@ -258,7 +242,7 @@ long_runs_end(Document *document)
 	XsBuf retired = {0};
 
 	if (document->long_runs)
-		extents_write(&retired, &document->long_runs->writer.retired);
+		xs_extents_write(&retired, &document->long_runs->writer.retired);
 	document->long_runs = NULL;
 	return xs_bytes(retired.data, retired.len);
 }

@@ -2,9 +2,8 @@
  * long_runs.h
  *	  Runs whose value is stored in pieces.
  *
- * A long record is alone in its run.  In place of such a run, the tables hold a stub: a format
- *byte, the length of the run's head as a varint, that head, and the extents of the value.  The head
- *is all that comes before the value.  Pages in memory always have the whole run.
+ * A long record is alone in its run.  In place of such a run, the tables hold a stub.  Pages in
+ * memory always have the whole run.
  */
 #ifndef DOCUMENTS_LONG_RUNS_H
 #define DOCUMENTS_LONG_RUNS_H
@@ -12,20 +11,8 @@
 #include "core/storage/view.h"
 #include "extension/documents/store/pieces.h"
 
-#define STUB_FORMAT 0x10
-
 /* A run of so many bytes is long. */
-#define LONG_RUN_BYTES (2 * PIECE_MOST_BYTES)
-
-/* Returns whether a stored run, or the image in an undo row, is a stub. */
-static inline bool
-is_stub(XsBytes stored)
-{
-	return stored.len > 0 && stored.data[0] == STUB_FORMAT;
-}
-
-/* Takes a stub apart, into an empty list.  Returns false if it is malformed. */
-extern bool stub_read(XsBytes stub, XsBytes *head, Extents *extents);
+#define LONG_RUN_BYTES (2 * XS_LONGEST_PIECE)
 
 /* Puts the run for a stub into an empty buffer.  Returns false if anything of it is damaged. */
 extern bool stub_expand(const Document *document, Snapshot snapshot, XsBytes stub, XsBuf *run);

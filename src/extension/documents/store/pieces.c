@@ -12,7 +12,7 @@
 #include "extension/documents/store/zstd_frame.h"
 
 /* An edit takes a neighbour in, rather than make a piece that is smaller. */
-#define PIECE_LEAST_BYTES (PIECE_MOST_BYTES / 4)
+#define PIECE_LEAST_BYTES (XS_LONGEST_PIECE / 4)
 
 /* The low bits of an id number the pieces of one version, and the high ones are its serial. */
 #define NUMBER_BITS 24
@@ -23,56 +23,21 @@ typedef struct Replacement
 	PieceWriter *writer;
 	XsBytes old;
 	XsBytes value;
-	Extents *extents;
+	XsExtents *extents;
 	size_t done; /* so many bytes of the value are in the extents */
 	XsSplices splices;
 	size_t passed; /* so many splices end before the old piece at hand */
 } Replacement;
 
-void
-extents_write(XsBuf *out, const Extents *extents)
-{
-	for (size_t i = 0; i < extents->count; i++)
-	{
-		xs_buf_varint(out, extents->items[i].first);
-		xs_buf_varint(out, extents->items[i].count);
-		xs_buf_varint(out, extents->items[i].size);
-	}
-}
-
-bool
-extents_read(Extents *extents, XsBytes stored)
-{
-	for (uint64_t first, count, size; stored.len > 0;)
-	{
-		if (!xs_take_varint(&stored, &first) || !xs_take_varint(&stored, &count) ||
-			!xs_take_varint(&stored, &size) || first > PG_INT64_MAX / 2 || count == 0 ||
-			count > PG_INT32_MAX || size == 0 || size > PIECE_MOST_BYTES)
-			return false;
-		*XS_PUSH(*extents) = (Extent){(int64) first, (int64) count, size};
-	}
-	return true;
-}
-
-size_t
-extents_length(const Extents *extents)
-{
-	uint64 len = 0;
-
-	for (size_t i = 0; i < extents->count && len <= XS_MAX_DOCUMENT; i++)
-		len += extents->items[i].count * (uint64) extents->items[i].size;
-	return len <= XS_MAX_DOCUMENT ? len : 0;
-}
-
 static void
-append_piece(Extents *extents, int64 id, size_t size)
+append_piece(XsExtents *extents, int64 id, size_t size)
 {
-	Extent *last = extents->count ? &extents->items[extents->count - 1] : NULL;
+	XsExtent *last = extents->count ? &extents->items[extents->count - 1] : NULL;
 
 	if (last && last->first + last->count == id && last->size == size)
 		last->count++;
 	else
-		*XS_PUSH(*extents) = (Extent){id, 1, size};
+		*XS_PUSH(*extents) = (XsExtent){id, 1, size};
 }
 
 PieceWriter
@@ -83,10 +48,10 @@ pieces_writer(Document *document, int64 serial)
 
 /* The sizes of the pieces differ by one at most, so that they make two extents. */
 void
-pieces_add(PieceWriter *writer, XsBytes value, Extents *extents)
+pieces_add(PieceWriter *writer, XsBytes value, XsExtents *extents)
 {
 	Assert(document_locked_by_me(writer->document, LockTupleNoKeyExclusive));
-	for (size_t left = (value.len + PIECE_MOST_BYTES - 1) / PIECE_MOST_BYTES; left > 0; left--)
+	for (size_t left = (value.len + XS_LONGEST_PIECE - 1) / XS_LONGEST_PIECE; left > 0; left--)
 	{
 		size_t size = value.len / left;
 		Row row = {.values = {[PIECE_DOCUMENT] = Int64GetDatum(writer->document->id),
@@ -145,8 +110,8 @@ reuse_piece(Replacement *replacement, int64 id, size_t offset, size_t size)
 }
 
 void
-pieces_replace(PieceWriter *writer, XsBytes old, const Extents *old_extents, XsBytes value,
-			   Extents *extents)
+pieces_replace(PieceWriter *writer, XsBytes old, const XsExtents *old_extents, XsBytes value,
+			   XsExtents *extents)
 {
 	Replacement replacement = {.writer = writer, .old = old, .value = value, .extents = extents};
 	size_t offset = 0;
@@ -154,7 +119,7 @@ pieces_replace(PieceWriter *writer, XsBytes old, const Extents *old_extents, XsB
 	xs_splices_find(&replacement.splices, old, value);
 	for (size_t i = 0; i < old_extents->count; i++)
 	{
-		const Extent *extent = &old_extents->items[i];
+		const XsExtent *extent = &old_extents->items[i];
 
 		for (int64 n = 0; n < extent->count; n++, offset += extent->size)
 			reuse_piece(&replacement, extent->first + n, offset, extent->size);
@@ -164,21 +129,21 @@ pieces_replace(PieceWriter *writer, XsBytes old, const Extents *old_extents, XsB
 }
 
 void
-pieces_retire(PieceWriter *writer, const Extents *extents)
+pieces_retire(PieceWriter *writer, const XsExtents *extents)
 {
 	for (size_t i = 0; i < extents->count; i++)
 		*XS_PUSH(writer->retired) = extents->items[i];
 }
 
 bool
-pieces_retired_by_version(TableScan *versions, Extents *retired)
+pieces_retired_by_version(TableScan *versions, XsExtents *retired)
 {
 	return !scan_has_column(versions, VERSION_RETIRED) ||
-		   extents_read(retired, scan_bytes(versions, VERSION_RETIRED));
+		   xs_extents_read(retired, scan_bytes(versions, VERSION_RETIRED));
 }
 
 void
-pieces_scan(TableScan *scan, int64 document, const Extent *extent)
+pieces_scan(TableScan *scan, int64 document, const XsExtent *extent)
 {
 	scan_where_int8(scan, PIECE_DOCUMENT, BTEqualStrategyNumber, document);
 	scan_where_int8(scan, PIECE_ID, BTGreaterEqualStrategyNumber, extent->first);
@@ -187,11 +152,11 @@ pieces_scan(TableScan *scan, int64 document, const Extent *extent)
 }
 
 bool
-pieces_read(TableScan *scan, int64 document, const Extents *extents, XsBuf *out)
+pieces_read(TableScan *scan, int64 document, const XsExtents *extents, XsBuf *out)
 {
 	for (size_t i = 0; i < extents->count; i++)
 	{
-		const Extent *extent = &extents->items[i];
+		const XsExtent *extent = &extents->items[i];
 		size_t end = out->len + extent->count * extent->size;
 
 		for (pieces_scan(scan, document, extent); scan_next(scan, ForwardScanDirection);)

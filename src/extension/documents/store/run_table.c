@@ -43,7 +43,7 @@ page_of(const RunSource *runs, const RunRow *row)
 	if (run.data == NULL)
 		xs_run_damaged();
 
-	XsPage *page = is_stub(run)
+	XsPage *page = xs_is_stub(run)
 					   ? stub_page(runs->document, runs->snapshot, row->low, row->fence, run)
 					   : xs_page_make(row->low, row->fence, run);
 
