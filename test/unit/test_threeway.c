@@ -96,7 +96,7 @@ static const char *const symmetric[][4] = {
 	{"a b", "a x b", "<b>a x</b> b", "<b>a x</b> b"},
 	{"a b", "A b", "A x b", "A x b"},
 	{"a", "a x", "<b>A x</b>", "<b>A x</b>"},
-	{"a b <i>c</i>", "a b x <i>c</i>", "<q>a B</q> c", "<q>a B</q> x c"},
+	{"a b <i>c</i>", "a b x <i>c</i>", "<q>a B</q> c", "<q>a B x</q> c"},
 	{"a b", "A x y b", "a x y B", "A x y B"},
 	{"a b c", "a x b y c", "a x B y c", "a x B y c"},
 	{"<p>a</p><p>b</p>", "<p xml:id='a'>a</p><p xml:id='b'>b</p>", "<p k='1'>A</p><p>b</p>",
@@ -491,6 +491,100 @@ dense_changes_count_once(void)
 					 format("%s\nresult %s", merged.context, merged.xml));
 }
 
+#define OLD_IDS 7
+#define IDS 10
+
+/* A document of elements with ids.  The first is the document element. */
+typedef struct Tree
+{
+	int parents[IDS]; /* -1 for an element that it lacks */
+	uint64_t ranks[IDS];
+	bool edited[IDS];
+} Tree;
+
+static bool
+lies_in(const Tree *tree, int id, int outer)
+{
+	while (id > 0 && id != outer)
+		id = tree->parents[id];
+	return id == outer;
+}
+
+/* Moves, adds, removes or edits an element.  Both sides take new ids from the same few. */
+static void
+change_tree(Tree *tree)
+{
+	int id = 1 + (int) random_below(IDS - 1);
+	int parent = (int) random_below(IDS);
+
+	if (one_in(3))
+		tree->edited[id] = true;
+	else if (one_in(4))
+		tree->parents[id] = -1;
+	else if (lies_in(tree, parent, 0) && !lies_in(tree, parent, id))
+	{
+		tree->parents[id] = parent;
+		tree->ranks[id] = random_below(3);
+	}
+}
+
+static char *
+tree_text(const Tree *tree, int id, const char *edit)
+{
+	char *text = format("<e id='%d'>%s", id, tree->edited[id] ? format("<%s%d/>", edit, id) : "");
+
+	for (uint64_t rank = 0; rank < 3; rank++)
+		for (int child = 1; child < IDS; child++)
+			if (tree->parents[child] == id && tree->ranks[child] == rank)
+				text = format("%s%s", text, tree_text(tree, child, edit));
+	return format("%s</e>", text);
+}
+
+static int
+occurrences(const char *text, const char *part)
+{
+	return (text = strstr(text, part)) ? 1 + occurrences(text + 1, part) : 0;
+}
+
+static void
+moved_elements_stay_single(void)
+{
+	static const char *const edits[] = {"theirs", "mine", "base"};
+	Tree trees[XS_SIDES] = {0};
+	const char *texts[XS_SIDES];
+
+	for (int id = 1; id < IDS; id++)
+		trees[XS_BASE].parents[id] = id < OLD_IDS ? (int) random_below(id) : -1;
+	for (XsSide side = 0; side < XS_SIDES; side++)
+	{
+		trees[side] = trees[XS_BASE];
+		for (size_t n = side == XS_BASE ? 0 : 1 + random_below(5); n > 0; n--)
+			change_tree(&trees[side]);
+		texts[side] = tree_text(&trees[side], 0, edits[side]);
+	}
+
+	XsSide winner = one_in(2);
+	Merged merged = merge(texts[XS_BASE], texts[XS_THEIRS], texts[XS_MINE], winner);
+	const char *context =
+		format("%s\nresult %s\nwinner %s", merged.context, merged.xml, edits[winner]);
+
+	for (int id = 1; id < IDS; id++)
+	{
+		bool has[] = {lies_in(&trees[XS_THEIRS], id, 0), lies_in(&trees[XS_MINE], id, 0)};
+		bool stays = id < OLD_IDS ? has[0] && has[1] : has[0] || has[1];
+		int count = occurrences(merged.xml, format("id=\"%d\"", id));
+
+		require(merged.conflicts.count > 0 ? count <= 1 && count >= (has[0] && has[1])
+										   : count == stays,
+				"element %d is there %d times\n%s", id, count, context);
+		for (XsSide side = 0; side < XS_BASE; side++)
+			if (has[side] && trees[side].edited[id] &&
+				(side == winner || merged.conflicts.count == 0))
+				require(occurrences(merged.xml, format("<%s%d/>", edits[side], id)) == 1,
+						"an edit of element %d is lost or doubled\n%s", id, context);
+	}
+}
+
 static void
 deepest_document(void)
 {
@@ -516,5 +610,7 @@ main(void)
 				 wrapped_and_replaced_words_merge);
 	tap_property("changes side by side are neither lost nor doubled", 300,
 				 dense_changes_count_once);
+	tap_property("elements with ids are neither lost nor doubled, whoever wins", 300,
+				 moved_elements_stay_single);
 	return tap_done();
 }
