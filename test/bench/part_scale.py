@@ -75,7 +75,7 @@ def _positions(plan, database, table):
     spread = range(plan.many, 0, -(plan.many // POSITIONAL_READS))
     among_few = [1 + number % FEW_SIBLINGS for number in range(POSITIONAL_READS)]
     table.add(f"{POSITIONAL_READS:,} reads by position among {plan.many:,} siblings / the first {FEW_SIBLINGS}",
-              compare_samples(check(spread), check(among_few), plan.rounds), 5)
+              compare_samples(check(spread), check(among_few), plan.rounds), 10)
 
 
 def _cached_answer(plan, database, table):
