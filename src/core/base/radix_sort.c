@@ -8,11 +8,12 @@
 #include "core/base/radix_sort.h"
 
 /* Groups of at most this many are sorted by insertion. */
-#define SMALL_GROUP 24
+#define SMALL_GROUP 16
 
 /* After this many passes over a group a merge sort takes over, which bounds the stack. */
 #define MOST_PASSES 16
 
+#define MOST_BITS 8
 #define HEAD_BYTES 7
 
 typedef struct Entry
@@ -60,20 +61,38 @@ load_heads(Entry *entries, size_t count, size_t offset)
 	}
 }
 
+/* Orders entries by some bits of their heads, and tells where those with each value end. */
+static void
+distribute(Entry *entries, Entry *spare, size_t count, int shift, size_t digits, size_t *ends)
+{
+	memset(ends, 0, digits * sizeof(size_t));
+	for (size_t i = 0; i < count; i++)
+		ends[entries[i].head >> shift & (digits - 1)]++;
+	for (size_t digit = 0, start = 0; digit < digits; digit++)
+	{
+		size_t size = ends[digit];
+
+		ends[digit] = start;
+		start += size;
+	}
+	for (size_t i = 0; i < count; i++)
+		spare[ends[entries[i].head >> shift & (digits - 1)]++] = entries[i];
+	memcpy(entries, spare, count * sizeof(Entry));
+}
+
 /* Sorts entries whose strings agree before an offset, from which their heads are taken. */
 static void
 sort_group(Entry *entries, Entry *spare, size_t count, size_t offset, int passes)
 {
 	uint64_t differing = 0;
-	size_t ends[256] = {0};
 
-	for (size_t i = 1; i < count; i++)
-		differing |= entries[i].head ^ entries[0].head;
 	if (passes == MOST_PASSES)
 	{
 		xs_sort(entries, count, sizeof(Entry), order_entries);
 		return;
 	}
+	for (size_t i = 1; i < count; i++)
+		differing |= entries[i].head ^ entries[0].head;
 	if (differing == 0)
 	{
 		if ((uint8_t) entries[0].head <= HEAD_BYTES)
@@ -83,27 +102,24 @@ sort_group(Entry *entries, Entry *spare, size_t count, size_t offset, int passes
 		return;
 	}
 
-	/* A pass goes by the first eight bits that are not the same in all heads. */
-	int shift = XS_MAX(56 - __builtin_clzll(differing), 0);
+	/* A pass goes by the first bits that are not the same in all heads, about one value each. */
+	int bits = XS_MIN(64 - __builtin_clzll(count), MOST_BITS);
+	int shift = XS_MAX(64 - bits - __builtin_clzll(differing), 0);
+	size_t ends[1 << MOST_BITS];
+	size_t done = 0;
 
 	xs_poll();
-	for (size_t i = 0; i < count; i++)
-		ends[(uint8_t) (entries[i].head >> shift)]++;
-	for (size_t digit = 0, start = 0; digit < XS_COUNT(ends); digit++)
-	{
-		size_t size = ends[digit];
+	distribute(entries, spare, count, shift, (size_t) 1 << bits, ends);
 
-		ends[digit] = start;
-		start += size;
-	}
-	for (size_t i = 0; i < count; i++)
-		spare[ends[(uint8_t) (entries[i].head >> shift)]++] = entries[i];
-	memcpy(entries, spare, count * sizeof(Entry));
-	for (size_t digit = 0, start = 0; digit < XS_COUNT(ends); start = ends[digit++])
+	/* Small groups that follow each other are nearly in order, and are sorted as one. */
+	for (size_t digit = 0, start = 0; start < count; start = ends[digit++])
 		if (ends[digit] - start > SMALL_GROUP)
+		{
+			insertion_sort(entries + done, start - done);
 			sort_group(entries + start, spare, ends[digit] - start, offset, passes + 1);
-		else if (ends[digit] - start > 1)
-			insertion_sort(entries + start, ends[digit] - start);
+			done = ends[digit];
+		}
+	insertion_sort(entries + done, count - done);
 }
 
 void

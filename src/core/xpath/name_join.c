@@ -55,7 +55,7 @@ search(XpStepState *state, XsBytes key, bool past_subtree)
 }
 
 /* A node is read for its name, unless the dictionary has shown that all in the list have one. */
-static inline bool
+static inline __attribute__((always_inline)) bool
 offer_listed(const XpWalk *walk, const XpStepState *state, XsBytes key)
 {
 	const XpNameList *list = state->name_list;
@@ -69,7 +69,9 @@ offer_listed(const XpWalk *walk, const XpStepState *state, XsBytes key)
 static inline bool
 is_within(XsBytes key, XsBytes scope)
 {
-	return xs_common(key, scope) == scope.len;
+	/* The neighbours of a subtree mostly differ from it in its last byte. */
+	return key.len >= scope.len && key.data[scope.len - 1] == scope.data[scope.len - 1] &&
+		   xs_common(key, scope) == scope.len;
 }
 
 /* The key itself, or in a stretch of children the child that it lies in. */
