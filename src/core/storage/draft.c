@@ -243,12 +243,6 @@ stream_next(Stream *stream)
 	return &stream->reader.record;
 }
 
-static XsBytes
-rest_of_page(const Stream *stream)
-{
-	return xs_bytes(stream->reader.next, stream->reader.end - stream->reader.next);
-}
-
 /* Puts the stream's record, with its value decompressed, into *plain, and returns that. */
 static const XsRecord *
 plain_record(const XsView *view, const Stream *stream, XsRecord *plain)
@@ -293,12 +287,8 @@ visit_changes(XsView *view, bool with_values, XsChangeVisitor visit, void *arg)
 		else if (order != 0 || !xs_record_same(before, after))
 			visit_change(view, order <= 0 ? &old : NULL, order >= 0 ? &new : NULL, visit, arg);
 
-		/* After equal keys, equal bytes are equal records. */
-		if (order == 0 && xs_equal(rest_of_page(&old), rest_of_page(&new)))
-		{
-			old.reader.next = old.reader.end;
-			new.reader.next = new.reader.end;
-		}
+		if (order == 0)
+			xs_run_skip_equal(&old.reader, &new.reader);
 		if (order <= 0)
 			before = stream_next(&old);
 		if (order >= 0)

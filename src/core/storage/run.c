@@ -164,6 +164,27 @@ xs_run_next(XsRunReader *reader)
 	return true;
 }
 
+void
+xs_run_skip_equal(XsRunReader *a, XsRunReader *b)
+{
+	XsBytes a_rest = xs_bytes(a->next, a->end - a->next);
+	XsBytes b_rest = xs_bytes(b->next, b->end - b->next);
+	const uint8_t *limit = a->next + xs_common(a_rest, b_rest);
+	XsPacked packed;
+
+	xs_assert(xs_equal(a->record.key, b->record.key));
+	if (limit == a->end && a_rest.len == b_rest.len)
+		a->next = a->end;
+	for (const uint8_t *next;
+		 a->next < limit && (next = xs_unpack(a->next, a->end, false, &packed)) <= limit;
+		 a->next = next)
+		if (!expand(a, &packed))
+			xs_run_damaged();
+	b->next += a->next - a_rest.data;
+	xs_bytes_copy(b->key, a->record.key);
+	b->record.key.len = a->record.key.len;
+}
+
 const char *
 xs_run_fault(XsBytes run, XsBytes low, XsBytes fence)
 {

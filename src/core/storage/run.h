@@ -157,6 +157,12 @@ extern void xs_run_check_format(XsBytes run);
 extern void xs_run_open(XsRunReader *reader, XsBytes run);
 extern bool xs_run_next(XsRunReader *reader);
 
+/*
+ * Takes two readers that are at equal keys, and passes the records after those that have equal
+ * bytes in both runs.  Each may then only be moved on.
+ */
+extern void xs_run_skip_equal(XsRunReader *a, XsRunReader *b);
+
 /* What is wrong with a run whose keys should lie in (low, fence], or NULL.  Raises no error. */
 extern const char *xs_run_fault(XsBytes run, XsBytes low, XsBytes fence);
 
