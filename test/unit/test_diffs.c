@@ -460,6 +460,19 @@ nothing_is_repeated(void)
 }
 
 /* The client holds an element as it was, and will keep only a node deep inside it. */
+/* The changed attribute opens a put below "b", whose declarations the client has not followed. */
+static void
+bare_ancestors_are_renewed(void)
+{
+	Store *store = store_make("<a><b><c><d n='1'><e/></d></c></b></a>", BORN);
+	Client client = {.copy.view = xs_view_make(NULL, false)};
+
+	synchronize(&client, store_history(store, true), "//@n", XS_EMPTY);
+	assume(store_patch(store, "<patch><add sel='//b' type='namespace::s'>urn:p</add>"
+							  "<replace sel='//@n'>2</replace></patch>") == XS_COMMITTED);
+	synchronize(&client, store_history(store, true), "//e", XS_EMPTY);
+}
+
 static void
 answer_moves_inwards(void)
 {
@@ -488,6 +501,7 @@ main(void)
 {
 	tap_case("a diff repeats nothing that the client holds", nothing_is_repeated);
 	tap_case("the way down to a node inside an old answer is sent", answer_moves_inwards);
+	tap_case("a new element comes with its ancestors' declarations", bare_ancestors_are_renewed);
 	tap_case("the deepest document fits in a diff", deepest_document);
 	tap_property("copies of small documents stay right", 60, small_documents);
 	tap_property("copies of documents of many pages stay right", 4, large_documents);

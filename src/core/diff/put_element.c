@@ -192,9 +192,21 @@ enter(XsPut *put, XsBytes element, XsBytes anchor)
 	}
 }
 
+/*
+ * Makes sure that all ancestors of the next node are written.  A client may have those above the
+ * open <put> only for the sake of an attribute or a text, and then with outdated declarations.
+ */
+static void
+start_from_root(XsPut *put)
+{
+	if (put->anchor_len > XS_ROOT_KEY.len)
+		xs_put_close(put);
+}
+
 void
 xs_put_path(XsPut *put, XsBytes element)
 {
+	start_from_root(put);
 	enter(put, element, XS_ROOT_KEY);
 }
 
@@ -207,6 +219,8 @@ xs_put_record(XsPut *put, const XsRecord *record, bool has_parent)
 	XsBytes parent = xs_key_parent(record->key);
 	bool attribute = record->kind == XS_ATTRIBUTE;
 
+	if (!has_parent && record->kind == XS_ELEMENT)
+		start_from_root(put);
 	enter(put, parent, !has_parent ? XS_ROOT_KEY : attribute ? xs_key_parent(parent) : parent);
 	(attribute ? write_attribute : write_child)(put, record);
 }
