@@ -2,8 +2,9 @@
 import hashlib
 import os
 import pathlib
+from concurrent.futures import ThreadPoolExecutor
 
-from server import ServerTest, connect, run
+from server import ServerTest, connect, run, wait_until
 from subscriber import Listener
 
 PATCH = '<patch><replace sel="/a/b/text()">3</replace></patch>'
@@ -118,6 +119,25 @@ class Update(ServerTest):
         self.alice.row("commit_request", "d", PATCH)
         listener.wait_for("phone")
         self.assertIn(">3<", self.bob.row("pull", subscription, cursor).diff)
+
+    def test_it_waits_for_a_transaction_without_a_deadlock(self):
+        """The transaction has one of the relations that the update alters, and then wants all the others."""
+        uses = ["SELECT xmlsync.grant_access('d', 'bob', 'read')", "TABLE xmlsync.subscriptions",
+                "TABLE xmlsync.history", "TABLE xmlsync.documents"]
+        waiters = "SELECT count(*) FROM pg_locks WHERE NOT granted"
+        self.db.execute("ALTER EXTENSION xmlsync UPDATE TO '0.2.0'")
+        self.alice.call("put_document", "d", "<a/>")
+        for first in uses:
+            with self.subTest(first), self.db.transaction(force_rollback=True), ThreadPoolExecutor() as pool:
+                with self.alice.transaction():
+                    self.alice.execute(first)
+                    update = pool.submit(self.update)
+                    wait_until(lambda: self.bob.value(waiters), "the update waits")
+                    self.alice.execute("; ".join(uses))
+                update.result()
+        with self.alice.transaction(), self.raises("55P03"):
+            self.alice.execute(uses[1])
+            self.db.execute("SET lock_timeout = 10; ALTER EXTENSION xmlsync UPDATE")
 
     def test_result_equals_a_fresh_install(self):
         self.assertLess(objects(self.db).keys(), self.fresh.keys())
