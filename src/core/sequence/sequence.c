@@ -198,6 +198,15 @@ place_revision(XsSequence *sequence, const XsHunk *hunk)
 		xs_place_hunk(&sequence->result, hunk);
 }
 
+/* Places a node that both sides bring, in place of all that either has put it for. */
+static void
+place_duplicate(XsSequence *sequence, const XsHunk *theirs, const XsHunk *mine)
+{
+	XsTokenRange old = {theirs->old.from, XS_MAX(theirs->old.to, mine->old.to)};
+
+	xs_place_equal(&sequence->result, (XsTokenRange[]){theirs->new, mine->new, old});
+}
+
 /* Places the contributions in the order of their hunks, and each duplicate once. */
 static void
 interleave(XsSequence *sequence, const Contributions all[2])
@@ -215,10 +224,7 @@ interleave(XsSequence *sequence, const Contributions all[2])
 		if (next->hunk.revises)
 			place_revision(sequence, &next->hunk);
 		else if (next->is_duplicate)
-			xs_place_equal(&sequence->result,
-						   (XsTokenRange[]){next->hunk.new,
-											all[XS_MINE].items[at[XS_MINE]++].hunk.new,
-											next->hunk.old});
+			place_duplicate(sequence, &next->hunk, &all[XS_MINE].items[at[XS_MINE]++].hunk);
 		else
 			xs_place_hunk(&sequence->result, &next->hunk);
 	}

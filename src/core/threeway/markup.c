@@ -145,6 +145,24 @@ loses_attributes(Markup *markup)
 	return false;
 }
 
+/* Returns whether one side lacks a moved element that must stay where the other has it. */
+static bool
+loses_moved(const Markup *markup)
+{
+	const XsTokens *base = &markup->sequence.lists[XS_BASE];
+
+	for (const XsToken *token = base->items; token < base->items + base->count; token++)
+		for (XsSide side = 0; side < XS_BASE && token->moved; side++)
+		{
+			const XsMove *move = xs_move_at(&markup->merger->moves, XS_BASE, token->child->key);
+
+			if (token->partner[side] != XS_UNPAIRED && token->partner[!side] == XS_UNPAIRED &&
+				(xs_move_stands(move, side) || move->lost[!side]))
+				return true;
+		}
+	return false;
+}
+
 /* Returns whether two tags belong together in every version that has one of them. */
 static bool
 are_mates(const XsTokens lists[XS_SIDES], const XsPlaced *open, const XsPlaced *close)
@@ -226,7 +244,8 @@ merge_opened(Markup *markup, const XsTokens outer[XS_SIDES], const XsTokenRange 
 	}
 	for (XsSide side = 0; side < XS_BASE; side++)
 		xs_pair_by_hash(&lists[XS_BASE], &lists[side]);
-	if (!revisions_have_places(markup, outer, ranges[XS_BASE]) || loses_attributes(markup))
+	if (!revisions_have_places(markup, outer, ranges[XS_BASE]) || loses_attributes(markup) ||
+		loses_moved(markup))
 		return false;
 	xs_sequence_merge(&markup->sequence);
 	return !markup->conflicts && !doubles_token(&markup->sequence) &&
