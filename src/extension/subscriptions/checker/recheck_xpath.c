@@ -181,17 +181,10 @@ probe_for_key(void *arg, XsBytes key)
 	return probing->probes.count < MAX_PROBES;
 }
 
-/* Adds the owners of the members of a family that the probes fall in, and returns those members. */
-static List *
-add_matching_candidates(Probing *probing, Trie *trie, int64 node, int64 family)
+/* Adds the owners of the paths that end at some matches. */
+static void
+add_owners(Probing *probing, Trie *trie, const List *matches)
 {
-	size_t size = probing->probes.count * sizeof(Probe);
-	Probe *probes = palloc(size);
-
-	xs_bytes_copy(probes, xs_bytes(probing->probes.items, size));
-
-	List *matches = probe_members(trie, node, family, probes, probing->probes.count);
-
 	for (int i = 0; i < list_length(matches); i++)
 	{
 		List *leaves = trie_leaves(trie, ((Match *) list_nth(matches, i))->node, true);
@@ -199,8 +192,15 @@ add_matching_candidates(Probing *probing, Trie *trie, int64 node, int64 family)
 		for (int j = 0; j < list_length(leaves); j++)
 			candidates_enter(probing->candidates, ((Leaf *) list_nth(leaves, j))->owner);
 	}
-	pfree(probes);
-	return matches;
+}
+
+/* Adds the owners of the members of a family that the probes fall in, and drops the probes. */
+static void
+add_matching_candidates(Probing *probing, Trie *trie, int64 node, int64 family)
+{
+	add_owners(probing, trie,
+			   probe_members(trie, node, family, probing->probes.items, probing->probes.count));
+	probing->probes.count = 0;
 }
 
 /* Returns the first family of intervals below a node that has at least a level, or 0. */
@@ -213,15 +213,18 @@ next_interval_family(Trie *trie, int64 node, int level)
 																		   : 0;
 }
 
-/* Follows all paths of intervals below a node that have a probe in each. */
+/* Follows all paths of intervals below a node that have one of the sorted probes in each. */
 static void
 descend_intervals(Probing *probing, Trie *trie, int64 node)
 {
 	for (int64 family = next_interval_family(trie, node, 0); family != 0;
 		 family = next_interval_family(trie, node, family_level(family) + 1))
 	{
-		List *matches = add_matching_candidates(probing, trie, node, family);
+		List *matches =
+			probe_members_sorted(trie, node, family, probing->probes.items, probing->probes.count);
 
+		CHECK_FOR_INTERRUPTS();
+		add_owners(probing, trie, matches);
 		for (int i = 0; i < list_length(matches); i++)
 			descend_intervals(probing, trie, ((Match *) list_nth(matches, i))->node);
 	}
@@ -277,6 +280,7 @@ probe_intervals(Probing *probing, Trie *trie, int64 root, XsView *view)
 	}
 	if (probing->probes.count >= MAX_PROBES)
 		return false;
+	probes_sort(probing->probes.items, probing->probes.count);
 	descend_intervals(probing, trie, root);
 	return true;
 }
@@ -315,12 +319,10 @@ probe_changes(void *arg)
 	if (probing->narrowed && !past->same && root)
 	{
 		add_matching_candidates(probing, trie, root->id, FAMILY_RANGES);
-		probing->probes.count = 0;
 		for (uint32 bit = 0; bit < XS_BITS; bit++)
 			if (xs_name_bits_has(&past->written, bit))
 				add_probe(probing, bit);
 		add_matching_candidates(probing, trie, root->id, FAMILY_NAMES);
-		probing->probes.count = 0;
 		probing->narrowed = probe_intervals(probing, trie, root->id, history->view);
 	}
 	store_close_without_waiting(store);

@@ -4,7 +4,7 @@
  *
  * A subscription is indexed by its footprint: the ranges of keys that its evaluation reads, and the
  * subtrees of its answer.  If its query has bounds (see core/validation/downward.h), it is indexed
- *by those alone, as one path with a step for each.
+ * by those alone, as one path with a step for each.
  */
 #ifndef CHECKER_RECHECK_XPATH_H
 #define CHECKER_RECHECK_XPATH_H

@@ -132,18 +132,29 @@ scan_members(Search *search, int64 from, int64 until)
 	return until;
 }
 
+void
+probes_sort(Probe *probes, size_t count)
+{
+	sort_probes(probes, count);
+}
+
 List *
 probe_members(Trie *trie, int64 parent, int64 family, Probe *probes, size_t count)
 {
 	count = bloom_filter_probes(parent, family, probes, count);
+	sort_probes(probes, count);
+	return probe_members_sorted(trie, parent, family, probes, count);
+}
 
+List *
+probe_members_sorted(Trie *trie, int64 parent, int64 family, const Probe *probes, size_t count)
+{
 	Search search = {trie->entries, parent, family, probes, count, NIL};
 	int level = family_level(family);
 	int64 from = PG_INT64_MIN; /* members that start below this are dealt with */
 	size_t singles_end = count <= FEW_PROBES ? count : 0;
 	size_t singles = 0; /* how many follow the next scan that does not pay */
 
-	sort_probes(probes, count);
 	for (size_t next = 0; next < count;)
 	{
 		size_t first = next;

@@ -23,4 +23,14 @@ typedef struct Match
  */
 extern List *probe_members(Trie *trie, int64 parent, int64 family, Probe *probes, size_t count);
 
+/* Sorts probes by their keys. */
+extern void probes_sort(Probe *probes, size_t count);
+
+/*
+ * Does what probe_members() does for sorted probes, but leaves them as they are and does not visit
+ * each.  So the same probes can serve many parents.
+ */
+extern List *probe_members_sorted(Trie *trie, int64 parent, int64 family, const Probe *probes,
+								  size_t count);
+
 #endif
