@@ -157,6 +157,27 @@ costs(void)
 				work_of(view, wide[i], false));
 }
 
+/* The index proposes each of 1,000 items for each of them, though child steps never get there. */
+static void
+unreachable_candidates(void)
+{
+	XsView *view = load(format("<r>%s<g><h>%s</h><b>7</b></g><g><a x='7'/></g></r>",
+							   repeat("<a x='1'/>", 100), repeat("<a x='7'><b>7</b></a>", 1000)));
+	const char *const tests[][2] = {
+		{"a[@x > 5]", "0"},		 {"a[@x = 7]", "0"},	  {"g[@x > 5]", "0"},
+		{"g[@x = 7]", "0"},		 {"g[b > 5]", "1000"},	  {"g[b = 7]", "1000"},
+		{"g/a[@x > 5]", "1000"}, {"g/a[@x = 7]", "1000"}, {"a//a[@x = 7]", "0"}};
+
+	for (size_t i = 0; i < XS_COUNT(tests); i++)
+	{
+		const char *query = format("count(//h/a[../../../%s])", tests[i][0]);
+		XsAnswer answer = evaluate(compile(query), view);
+
+		require_same(selection_of(&answer), tests[i][1], query);
+		require(answer.work < 300000, "%s takes %zu", query, answer.work);
+	}
+}
+
 /* Long keys fill the memory for candidates with few nodes.  Each lookup adds its own. */
 static void
 too_many_candidates(void)
@@ -214,6 +235,7 @@ main(void)
 {
 	tap_property("ranges are validated and diffed exactly", 12, verdicts);
 	tap_case("a range costs little more than the better of the index and a scan", costs);
+	tap_case("child steps pass over the candidates that they cannot reach", unreachable_candidates);
 	tap_case("a range with too many candidates is scanned", too_many_candidates);
 	tap_case("a box has two intervals, and is validated and diffed without being evaluated", boxes);
 	return tap_done();

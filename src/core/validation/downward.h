@@ -1,7 +1,6 @@
 /*
  * downward.h
- *	  Downward queries: their steps go down, and their predicates look only inside the nodes that
- *they test.
+ *	  Downward queries: their steps go down, and their predicates look only inside their nodes.
  *
  * Whether such a predicate holds for a node can change only if something changes in that node's
  * subtree.  So what a few commits did to the answer shows at the ancestors of the keys that they

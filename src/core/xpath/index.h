@@ -138,6 +138,15 @@ extern uint64_t xp_matcher_advance(const XpMatcher *matcher, uint64_t state, con
  */
 extern bool xp_matcher_reaches(XpMatcher *matcher, XsBytes key, XsNode *node);
 
+/* Of the keys that the index proposes, one in so many is tested for a subtree to skip. */
+#define XP_KEYS_PER_SKIP_TEST 16
+
+/*
+ * Returns the outermost ancestor of a key below which the steps lead to no node, or an empty key.
+ * The index may propose far more nodes there than a walk along the steps would pass.
+ */
+extern XsBytes xp_matcher_skippable(const XpMatcher *matcher, XsBytes key);
+
 /* Frees a matcher's memory. */
 extern void xp_matcher_end(XpMatcher *matcher);
 

@@ -20,9 +20,10 @@ typedef struct Adding
 
 typedef struct Gathering
 {
+	XpMatcher matcher;
+	XsBytes from; /* the context node */
+	XsSpan span;
 	XsNodes candidates;
-	size_t levels_up;
-	size_t below; /* the length of the context node's key */
 } Gathering;
 
 static void
@@ -86,47 +87,81 @@ xp_lookup_applies(XpRun *run, const XpStep *indexed_step, bool once)
 		   (lookup_count(run, indexed_step) <= MAX_REPEATED_LOOKUPS || once);
 }
 
-/* Does what xp_index_scan() does, for the indexed nodes in a span. */
-static void
-scan_span(XpRun *run, XsKind kind, uint64_t name_hash, XsIndexValue value, XsBytes under,
-		  const XsSpan *span, void (*visit)(void *arg, XsBytes key), void *arg)
+void
+xp_index_scan(XpRun *run, XsKind kind, uint64_t name_hash, XsIndexValue value, XsBytes under,
+			  void (*visit)(void *arg, XsBytes key), void *arg)
 {
 	XsIterator iterator;
 	XsKey key;
-	XsKey from;
 
 	xs_index_key(&key, run->view, kind, name_hash, value, under);
-	xs_index_key(&from, run->view, kind, name_hash, value, span->from);
 	xp_note(run, xs_key(&key), XS_REACH_ALL);
-	for (bool more =
-			 xs_span_open(&(XsSpan){.from = xs_key(&from)}, &iterator, run->view, xs_key(&key));
-		 more; more = xs_iterator_next(&iterator))
+	for (bool more = xs_iterator_open(&iterator, run->view, xs_key(&key)); more;
+		 more = xs_iterator_next(&iterator))
 	{
 		xp_tick(run);
 		xs_index_node(&key, iterator.record.key);
-		if (!xs_span_reaches(span, xs_key(&key)))
-			break;
 		visit(arg, xs_key(&key));
 	}
 	xs_iterator_close(&iterator);
 }
 
-void
-xp_index_scan(XpRun *run, XsKind kind, uint64_t name_hash, XsIndexValue value, XsBytes under,
-			  void (*visit)(void *arg, XsBytes key), void *arg)
+static void
+add_candidate(Gathering *gathering, XsBytes key, size_t levels_up)
 {
-	scan_span(run, kind, name_hash, value, under, &XS_WHOLE_SPAN, visit, arg);
+	for (size_t up = 0; up < levels_up && key.len; up++)
+		key = xs_key_parent(key);
+	if (key.len > gathering->from.len)
+		xs_nodes_add(&gathering->candidates, &(XsNode){.key = key});
 }
 
 static void
-gather(void *arg, XsBytes key)
+make_key(XsKey *key, const XsView *view, XpLookupValue wanted, XsBytes node)
 {
-	Gathering *gathering = arg;
+	xs_index_key(key, view, wanted.lookup->kind, wanted.lookup->name_hash, wanted.value, node);
+}
 
-	for (size_t up = 0; up < gathering->levels_up && key.len; up++)
-		key = xs_key_parent(key);
-	if (key.len > gathering->below)
-		xs_nodes_add(&gathering->candidates, &(XsNode){.key = key});
+/* Adds the candidates for one value.  A skipped element stands for all that are listed inside it.
+ */
+static void
+gather(Gathering *gathering, XpLookupValue wanted)
+{
+	XpRun *run = gathering->matcher.run;
+	XsIterator iterator;
+	XsKey key;
+	XsKey start;
+
+	make_key(&key, run->view, wanted, gathering->from);
+	make_key(&start, run->view, wanted, gathering->span.from);
+	xp_note(run, xs_key(&key), XS_REACH_ALL);
+
+	size_t scope = key.len;
+	bool more = xs_span_open(&(XsSpan){.from = xs_key(&start)}, &iterator, run->view, xs_key(&key));
+
+	for (size_t count = 1; more; count++)
+	{
+		xp_tick(run);
+		xs_index_node(&key, iterator.record.key);
+		if (!xs_span_reaches(&gathering->span, xs_key(&key)))
+			break;
+
+		XsBytes skippable = count % XP_KEYS_PER_SKIP_TEST == 0
+								? xp_matcher_skippable(&gathering->matcher, xs_key(&key))
+								: XS_EMPTY;
+
+		if (skippable.len == 0)
+		{
+			add_candidate(gathering, xs_key(&key), wanted.lookup->levels_up);
+			more = xs_iterator_next(&iterator);
+			continue;
+		}
+		add_candidate(gathering, skippable, 0);
+		make_key(&start, run->view, wanted, skippable);
+		start.data[start.len++] = 0xFF;
+		xs_iterator_close(&iterator);
+		more = xs_iterator_seek(&iterator, run->view, xs_key(&start), scope);
+	}
+	xs_iterator_close(&iterator);
 }
 
 /* An element that reaches beyond a span may be indexed by a node outside it. */
@@ -194,6 +229,26 @@ xp_matcher_reaches(XpMatcher *matcher, XsBytes key, XsNode *node)
 	return false;
 }
 
+XsBytes
+xp_matcher_skippable(const XpMatcher *matcher, XsBytes key)
+{
+	size_t end = matcher->levels.items[0].key_len;
+
+	for (const XpStep *step = matcher->first;
+		 step->axis == XP_CHILD && end < key.len && (end = xs_key_step(key, end)) < key.len;
+		 step = step->next)
+	{
+		XsNode ancestor = {.key = xs_head(key, end)};
+
+		if (step == matcher->first->indexed_step)
+			return ancestor.key;
+		ancestor = xs_view_existing(matcher->run->view, ancestor.key);
+		if (!xp_matches(matcher->run, step, &ancestor))
+			return xs_head(key, end);
+	}
+	return XS_EMPTY;
+}
+
 void
 xp_matcher_end(XpMatcher *matcher)
 {
@@ -209,35 +264,28 @@ xp_index_lookup(XpRun *run, const XpStep *first, const XsNode *from, XpEmit emit
 		return xp_range_lookup(run, first, from, emit, arg);
 
 	const XpStepState *state = &run->steps[first->indexed_step->id];
-	Gathering gathering = {.below = from->key.len};
-	XsNodes *candidates = &gathering.candidates;
 	XsSpan span = run->span && first->indexed_step->spannable ? *run->span : XS_WHOLE_SPAN;
-	XpMatcher matcher;
+	Gathering gathering = {.from = from->key, .span = span};
+	XsNodes *candidates = &gathering.candidates;
 	bool go_on = true;
 
 	xs_assert(state->has_lookups);
+	xp_matcher_begin(&gathering.matcher, run, first, from);
 	for (size_t i = 0; i < state->lookups.count; i++)
-	{
-		XpLookupValue wanted = state->lookups.items[i];
-
-		gathering.levels_up = wanted.lookup->levels_up;
-		scan_span(run, wanted.lookup->kind, wanted.lookup->name_hash, wanted.value, from->key,
-				  &span, gather, &gathering);
-	}
+		gather(&gathering, state->lookups.items[i]);
 	gather_ancestors(run, span.from, from, candidates);
 	gather_ancestors(run, span.until, from, candidates);
 	xs_nodes_order(candidates);
-	xp_matcher_begin(&matcher, run, first, from);
 	for (size_t i = 0; go_on && i < candidates->count; i++)
 	{
 		XsNode node;
 
 		xp_tick(run);
-		if (xp_matcher_reaches(&matcher, candidates->items[i].key, &node) &&
+		if (xp_matcher_reaches(&gathering.matcher, candidates->items[i].key, &node) &&
 			xp_passes_plain(run, first->indexed_step, &node))
 			go_on = emit(arg, &node);
 	}
-	xp_matcher_end(&matcher);
+	xp_matcher_end(&gathering.matcher);
 	xs_nodes_free(candidates);
 	return go_on;
 }

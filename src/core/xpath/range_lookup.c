@@ -145,6 +145,23 @@ lies_before_span(const Search *search, XsBytes key)
 	return xs_compare(key, search->span.from) < 0 && !xs_starts_with(search->span.from, key);
 }
 
+/* Returns the position of the candidate after one, or of the first after a skippable subtree. */
+static size_t
+next_candidate(const Search *search, size_t position)
+{
+	const XsKeyList *keys = search->state->candidates.keys;
+	XsBytes skippable = (position + 1) % XP_KEYS_PER_SKIP_TEST == 0
+							? xp_matcher_skippable(&search->matcher, keys->items[position])
+							: XS_EMPTY;
+	XsKey past;
+
+	if (skippable.len == 0)
+		return position + 1;
+	xs_key_set(&past, skippable);
+	past.data[past.len++] = 0xFF;
+	return xs_key_list_position(keys, xs_key(&past));
+}
+
 /* Offers the candidates below the context node that come after a key. */
 static void
 offer_candidates(Search *search, XsBytes after)
@@ -153,7 +170,8 @@ offer_candidates(Search *search, XsBytes after)
 	XsNode node;
 
 	search->matcher.levels.count = 1;
-	for (size_t i = xs_key_list_position(keys, after); i < keys->count && !search->stopped; i++)
+	for (size_t i = xs_key_list_position(keys, after); i < keys->count && !search->stopped;
+		 i = next_candidate(search, i))
 	{
 		XsBytes key = keys->items[i];
 
