@@ -203,14 +203,16 @@ class UndoRuns(LargeTest):
         self.assertEqual(left[-1], 0)
 
     def test_they_are_dumped(self):
-        first = self.put(content := f"<r>{items(range(500))}{'long ' * 20000}</r>")
-        self.put(f"<r>{'long ' * 20001}</r>")
-        self.db.execute("CREATE DATABASE large_restored")
-        self.addCleanup(self.db.execute, "DROP DATABASE large_restored WITH (FORCE)")
-        run("psql", "--no-psqlrc", "--set=ON_ERROR_STOP=1", "large_restored", input=run("pg_dump"))
-        restored = self.connect(dbname="large_restored")
-        self.assertTrue(restored.call("get_document", self.name, first).strip() == content)
-        self.assertEqual(restored.rows("verify", self.name), [])
+        for database in "large_dumped", "large_restored":
+            self.db.execute(f"CREATE DATABASE {database}")
+            self.addCleanup(self.db.execute, f"DROP DATABASE {database} WITH (FORCE)")
+        dumped, restored = self.connect(dbname="large_dumped"), self.connect(dbname="large_restored")
+        dumped.execute("CREATE EXTENSION xmlsync")
+        first = dumped.call("put_document", "d", content := f"<r>{items(range(500))}{'long ' * 20000}</r>")
+        dumped.call("put_document", "d", f"<r>{'long ' * 20001}</r>")
+        run("psql", "--no-psqlrc", "--set=ON_ERROR_STOP=1", "large_restored", input=run("pg_dump", "large_dumped"))
+        self.assertTrue(restored.call("get_document", "d", first).strip() == content)
+        self.assert_sound(restored)
 
     def test_dropping_leaves_nothing(self):
         self.put(f"<r>{items(range(500))}{'long ' * 20000}</r>")

@@ -20,7 +20,8 @@ typedef struct Range
 	XsBytes high;
 	int64 until; /* rows from this ts on are not reported */
 	int64 work_limit;
-	XsUndoVisitor visit_record; /* if NULL, visit_key is called */
+	bool keys_only; /* says which of these two is called */
+	XsUndoVisitor visit_record;
 	XsKeyVisitor visit_key;
 	void *arg;
 	bool stopped;
@@ -81,7 +82,7 @@ report(Range *range, XsBytes key)
 		return false;
 	if (ts >= range->until || !xs_starts_with(key, range->prefix))
 		return true;
-	if (range->visit_record == NULL)
+	if (range->keys_only)
 	{
 		range->stopped = !range->visit_key(range->arg, key);
 		return true;
@@ -153,6 +154,6 @@ undo_scan_keys(UndoLog *log, XsBytes prefix, int64 work_limit, XsKeyVisitor visi
 	XsKey high;
 
 	return scan_range(&(Range){log, prefix, above_prefix(&high, prefix), PG_INT64_MAX, work_limit,
-							   .visit_key = visit, .arg = arg},
+							   .keys_only = true, .visit_key = visit, .arg = arg},
 					  BTGreaterEqualStrategyNumber, prefix);
 }
