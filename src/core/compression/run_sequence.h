@@ -3,7 +3,7 @@
  *	  Neighbouring runs in one string, which is the content of an undo run.
  *
  * It is a format byte and then, for each run in order, the fence and the run or its stub, both
- *after their length as a varint.
+ * after their length as a varint.
  */
 #ifndef XS_COMPRESSION_RUN_SEQUENCE_H
 #define XS_COMPRESSION_RUN_SEQUENCE_H

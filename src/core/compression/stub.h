@@ -5,7 +5,7 @@
  * A stub is a format byte, the length of the run's head as a varint, that head, and the value's
  * extents.  The head is all of the run that comes before the value.  An extent is a row of pieces
  * that have consecutive ids and one size, and is three varints: the first id, the count and the
- *size.
+ * size.
  */
 #ifndef XS_COMPRESSION_STUB_H
 #define XS_COMPRESSION_STUB_H

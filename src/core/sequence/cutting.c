@@ -3,9 +3,9 @@
  *	  Cuts the stretches between paired tokens into hunks.
  *
  * One stretch may hold several changes.  From "two three" to "<b>two</b> 3", the end tag and the
- *"3" are one stretch, though the other side may have made just one of these changes.  So tags,
- *words that replace as many others, and tokens that the other side has inserted too become hunks of
- *their own. A side never gets two insertions at one place.
+ * "3" are one stretch, though the other side may have made just one of these changes.  So tags,
+ * words that replace as many others, and tokens that the other side has inserted too become hunks
+ * of their own.  A side never gets two insertions at one place.
  */
 #include "core/sequence/cutting.h"
 

@@ -11,8 +11,8 @@
  *	varint, bytes	the value, in all but an index record
  *
  * On the server a value may be compressed.  It then begins with the number of a symbol table, a
- *byte that XML does not allow.  Code that only moves records between runs need not tell the two
- *apart.
+ * byte that XML does not allow.  Code that only moves records between runs need not tell the two
+ * apart.
  *
  * Decoding checks every bound, so a damaged run is an error and never a stray read.
  */

@@ -4,7 +4,7 @@
  *
  * An xml:id is unique in its document.  An id is unique among the elements of one name, unless some
  * version shows otherwise by repeating one, as a form does that has a text "title" in each
- *language.
+ * language.
  */
 #include "core/threeway/duplicates.h"
 

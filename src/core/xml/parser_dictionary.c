@@ -8,7 +8,7 @@
  * - The names of the DTD, and "xml" and "xmlns".  They are in the first dictionary.
  * - The prefixes and URIs in scope.  They are entered into the new dictionary.
  * - The names of the open elements.  An end tag is compared with them character by character, and
- *by address only if it does not fit into the 250 bytes that the parser has read ahead.
+ * by address only if it does not fit into the 250 bytes that the parser has read ahead.
  *
  * All dictionaries last until the end, since the parser's stack points into them.
  */

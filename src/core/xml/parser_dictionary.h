@@ -4,7 +4,7 @@
  *
  * The parser enters every name into a hash table, which in libxml2 2.9 stops growing at a few
  * thousand slots.  The time for n distinct names is then quadratic.  So when the dictionary is
- *full, the parser gets a new one, which falls back on the first for the names of the DTD.
+ * full, the parser gets a new one, which falls back on the first for the names of the DTD.
  *
  * None of these functions raises an error, so they may be called from the parser's callbacks.
  */

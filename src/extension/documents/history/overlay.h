@@ -4,7 +4,7 @@
  *
  * For each key, the oldest undo run that covers it counts.  That gives the record as it was just
  * before that undo run's commit, so of the key's undo rows only the earlier ones remain to be
- *undone.
+ * undone.
  */
 #ifndef DOCUMENTS_OVERLAY_H
 #define DOCUMENTS_OVERLAY_H

@@ -3,7 +3,7 @@
  *	  The last few versions of a document, read backwards by the scan that found the newest.
  *
  * On a busy document most reads are only a few versions old.  This finds their version, and the
- *keys written since, without another descent of the commit log's index.
+ * keys written since, without another descent of the commit log's index.
  */
 #ifndef DOCUMENTS_RECENT_H
 #define DOCUMENTS_RECENT_H

@@ -1,7 +1,8 @@
 /*
  * undo.h
  *	  The undo log, which is the method's global write set.  An undo row has a key that a commit
- *wrote, and the record that was there before.  Large changes are logged otherwise; see undo_runs.h.
+ * wrote, and the record that was there before.  Large changes are logged otherwise; see
+ * undo_runs.h.
  */
 #ifndef DOCUMENTS_UNDO_H
 #define DOCUMENTS_UNDO_H

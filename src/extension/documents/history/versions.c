@@ -6,7 +6,7 @@
  * the commit log's lists of keys.  The cost of the second is known beforehand, so the first is used
  * until it has cost as much.  That is never more than twice the cost of the better choice.
  * Neither has the keys in undo runs.  Those are found by comparing the two versions in their
- *ranges.
+ * ranges.
  */
 #include "postgres.h"
 

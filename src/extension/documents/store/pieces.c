@@ -3,7 +3,7 @@
  *	  Cuts long values into pieces, and joins them again.
  *
  * Where a value is cut is no part of the stored format.  A piece is used by one value at a time,
- *and once retired is never used again, so nothing has to count references.
+ * and once retired is never used again, so nothing has to count references.
  */
 #include "postgres.h"
 
