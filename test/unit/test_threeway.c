@@ -473,6 +473,7 @@ sorted_words(const char *xml)
 	for (char *word = strtok(format("%s %s", buf_text(&parts[0]), buf_text(&parts[1])), " <>");
 		 word; word = strtok(NULL, " <>"))
 		*XS_PUSH(words) = word;
+	assume(words.items != NULL);
 	qsort(words.items, words.count, sizeof(char *), compare_texts);
 	for (size_t i = 0; i < words.count; i++)
 		xs_buf_text(&out, format("%s ", words.items[i]));

@@ -70,7 +70,7 @@ files_describe(OpenDocument *doc)
 
 /* libxml2 calls this only for environment variables, of which there are none. */
 int
-sscanf(const char *text, const char *format, ...)
+sscanf(const char *s, const char *format, ...)
 {
 	return 0;
 }
