@@ -63,7 +63,7 @@ static struct
 {
 	XLogRecPtr last_record; /* of the last commit_request, if those were its only writes */
 	bool contended;
-	bool follows_asynchronous; /* so it cannot vouch for the versions before its own */
+	bool cannot_vouch; /* for the versions before its own */
 	bool released_early;
 	AdvisoryLock unconfirmed; /* which it then holds */
 	int synchronous_commit;	  /* the setting, while it is overridden */
@@ -156,14 +156,24 @@ group_commit_depend_on_nothing(void)
 }
 
 /* The locks are looked at before the flush position, since one goes only after its flush. */
+static bool
+may_be_asynchronous(TransactionId xid)
+{
+	return group_commit_would_wait() && !is_unconfirmed(xid, true) && !is_unconfirmed(xid, false) &&
+		   group_commit_would_wait();
+}
+
+/* No lock will be held on such an xid, so a reader would take its version for flushed. */
+static bool
+is_own_subtransaction(TransactionId xid)
+{
+	return xid != GetTopTransactionIdIfAny() && TransactionIdIsCurrentTransactionId(xid);
+}
+
 void
 group_commit_follow(TransactionId previous)
 {
-	if (!group_commit_would_wait())
-		return;
-	if (!is_unconfirmed(previous, true) && !is_unconfirmed(previous, false) &&
-		group_commit_would_wait())
-		transaction.follows_asynchronous = true;
+	transaction.cannot_vouch |= is_own_subtransaction(previous) || may_be_asynchronous(previous);
 }
 
 void
@@ -195,6 +205,15 @@ writer_queue_join(uint64 hash, bool wait)
 		return true;
 	last_queue = (AdvisoryLock){ADVISORY_HASHED, hash};
 	return advisory_lock_acquire(last_queue, FOR_TRANSACTION, wait);
+}
+
+void
+writer_queue_leave(uint64 hash)
+{
+	AdvisoryLock queue = {ADVISORY_HASHED, hash};
+
+	if (advisory_lock_held_by_me(queue))
+		advisory_lock_release(queue, FOR_TRANSACTION);
 }
 
 bool
@@ -243,7 +262,7 @@ on_transaction_event(XactEvent event, void *arg)
 	{
 		Assert(!transaction.released_early);
 		transaction.unconfirmed =
-			unconfirmed_lock(GetTopTransactionId(), !transaction.follows_asynchronous);
+			unconfirmed_lock(GetTopTransactionId(), !transaction.cannot_vouch);
 		advisory_lock_acquire(transaction.unconfirmed, FOR_SESSION, true);
 		transaction.released_early = true;
 		transaction.synchronous_commit = synchronous_commit;
@@ -254,7 +273,7 @@ on_transaction_event(XactEvent event, void *arg)
 	if (transaction.released_early)
 		synchronous_commit = transaction.synchronous_commit;
 	transaction.last_record = InvalidXLogRecPtr;
-	transaction.contended = transaction.follows_asynchronous = false;
+	transaction.contended = transaction.cannot_vouch = false;
 	if (transaction.released_early && event != XACT_EVENT_COMMIT)
 		advisory_lock_release(transaction.unconfirmed, FOR_SESSION);
 	transaction.released_early &= event == XACT_EVENT_COMMIT;

@@ -73,6 +73,9 @@ extern void group_commit_end_commit(bool only_commits_before, bool contended);
  */
 extern bool writer_queue_join(uint64 hash, bool wait);
 
+/* Gives up the head of a queue, if this call has joined it. */
+extern void writer_queue_leave(uint64 hash);
+
 /* Tells whether this transaction is at the head of a queue, or may skip it. */
 extern bool writer_queue_admits_me(uint64 hash);
 

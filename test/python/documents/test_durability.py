@@ -299,6 +299,26 @@ class Unconfirmed(Writers):
             read = self.flushing(self.reader, self.read, "/r/b")
         self.assertEqual(read.result(), ("0", ts))
 
+    def test_a_version_of_its_own_savepoint_is_not_taken_for_confirmed(self):
+        """That version's row has the xid of a subtransaction, on which there is no lock."""
+        writer, rival = self.writer(), self.asynchronous
+        writer.execute("SET commit_delay = 100000; SET commit_siblings = 0")
+        read = None
+        while not read:
+            writer.execute("BEGIN; SAVEPOINT first")
+            self.append(writer, "b")
+            writer.execute("RELEASE first")
+            ts = self.append(writer, "a")
+            locked = self.blocked(rival, rival.execute, "SELECT FROM xmlsync.document FOR NO KEY UPDATE")
+            lsn = self.db.value("SELECT pg_current_wal_insert_lsn()::text")
+            done = self.pool.submit(writer.execute, "COMMIT")
+            locked.result()
+            with self.suspended(writer):
+                if not self.flushed(lsn):
+                    read = self.flushing(self.reader, self.read, "/r/b")
+            done.result()
+        self.assertEqual(read.result()[1], ts)
+
     def test_a_session_does_not_go_back(self):
         """The second writer's version is flushed by the first, and read, while it is still unconfirmed."""
         second = self.writer()

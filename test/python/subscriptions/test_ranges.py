@@ -148,6 +148,29 @@ class Ranges(SubscriberTest):
                 self.db.execute("UPDATE xmlsync.document SET converted_to = NULL")
                 self.assertRegex(self.db.call("verify"), "a form that no version uses")
 
+    def test_steps_without_a_pause_let_others_have_their_turn(self):
+        for rng, one_round in self.seeds(1):
+            with one_round:
+                self.open_map(rng, old=True)
+                stepper = self.session()
+                for call in (("commit_request", "map", '<patch><replace sel="/osm/node[1]/@lat">99</replace></patch>'),
+                             ("commit_request", "map", None),
+                             ("put_document", "map", self.db.call("get_document", "map")),
+                             ("set_retention", "map", "1 day")):
+                    other = threading.Thread(target=self.db.rows, args=call)
+                    stepper.execute("BEGIN; SELECT xmlsync.convert_step('map', 1)")
+                    other.start()
+                    for _ in range(2):
+                        wait_until(lambda: not other.is_alive() or self.scanner.value(
+                            "SELECT count(*) FROM pg_locks WHERE NOT granted"), "the call waits or has ended")
+                        stepper.execute("COMMIT; BEGIN; SELECT xmlsync.convert_step('map', 1)")
+                    other.join(30)
+                    starved = other.is_alive()
+                    stepper.execute("COMMIT")
+                    other.join()
+                    self.assertFalse(starved, call[0])
+                self.assertEqual(self.stage(), "building")
+
     def test_a_write_has_the_worker_convert(self):
         for rng, one_round in self.seeds(1):
             with one_round:

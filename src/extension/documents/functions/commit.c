@@ -298,6 +298,7 @@ commit(const CommitRequest *call, const char *function)
 	XsBytes name = call_bytes(fcinfo, 0, "document");
 	XsBytes id = call_optional_bytes(fcinfo, 3);
 	CommitRequest request;
+	int attempts = 0;
 
 	/* A read-only transaction may validate, but a standby cannot take the lock. */
 	if (!PG_ARGISNULL(1) || id.data)
@@ -311,8 +312,14 @@ commit(const CommitRequest *call, const char *function)
 	if (!PG_ARGISNULL(1))
 		pruner_start_if_needed(store);
 	do
+	{
 		request = (CommitRequest){fcinfo, call->format, call->catches_up, .id = id};
-	while (!attempt(&request, store, name));
+		attempts++;
+	} while (!attempt(&request, store, name));
+
+	/* A validation or a refusal must not keep others waiting in the queue. */
+	if (attempts > 1 && !document_locked_by_me(request.document, LockTupleNoKeyExclusive))
+		document_leave_queue(request.document);
 
 	/* Outside a transaction block, this version's own flush comes next and covers what it read. */
 	if (request.made_version && !IsTransactionBlock())

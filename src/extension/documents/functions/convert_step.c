@@ -14,11 +14,6 @@
 /* A step holds the pages that it changes in memory. */
 #define MAX_RECORDS 100000
 
-static void
-do_nothing(void *arg)
-{
-}
-
 /* Returns the document locked, or NULL if there is nothing to convert in it now. */
 static Document *
 lock_if_due(Store *store, XsBytes name)
@@ -30,7 +25,7 @@ lock_if_due(Store *store, XsBytes name)
 
 		if (!convert_is_due(document))
 			return NULL;
-		if (document_lock_for_commit(document, snapshot, do_nothing, NULL))
+		if (document_lock_in_turn(document, snapshot))
 			return document;
 		CHECK_FOR_INTERRUPTS();
 	}

@@ -198,6 +198,16 @@ document_locked_by_me(const Document *document, LockTupleMode at_least)
 	return document->held_locks >= 1U << at_least;
 }
 
+static uint64
+writer_queue_of(const Document *document)
+{
+	return xs_hash(XS_EMPTY, document->id);
+}
+
+/*
+ * Each step of a conversion changes the row, and the next would have it before a caller that starts
+ * again.  So that caller first goes to the head of the queue, which the steps do not overtake.
+ */
 bool
 document_lock(Document *document, Snapshot snapshot, LockTupleMode mode)
 {
@@ -207,6 +217,8 @@ document_lock(Document *document, Snapshot snapshot, LockTupleMode mode)
 		return true;
 	if (IsolationUsesXactSnapshot())
 		document_outdated(document);
+	if (mode != LockTupleKeyShare && !writer_queue_admits_me(writer_queue_of(document)))
+		writer_queue_join(writer_queue_of(document), true);
 	return false;
 }
 
@@ -216,10 +228,10 @@ document_try_lock(Document *document, Snapshot snapshot)
 	return lock_row(document, snapshot, LockTupleNoKeyExclusive, LockWaitSkip);
 }
 
-static uint64
-writer_queue_of(const Document *document)
+void
+document_leave_queue(const Document *document)
 {
-	return xs_hash(XS_EMPTY, document->id);
+	writer_queue_leave(writer_queue_of(document));
 }
 
 bool
@@ -229,8 +241,18 @@ document_try_lock_as_writer(Document *document, Snapshot snapshot)
 		   document_try_lock(document, snapshot);
 }
 
-/* Tells whether a session waits for the row itself, and so holds the heavyweight lock on its tid.
- */
+bool
+document_lock_in_turn(Document *document, Snapshot snapshot)
+{
+	uint64 queue = writer_queue_of(document);
+
+	store_stop_scans(document->store);
+	writer_queue_join(queue, true);
+	Assert(writer_queue_admits_me(queue));
+	return document_lock(document, snapshot, LockTupleNoKeyExclusive);
+}
+
+/* Tells whether a session waits for the row itself, and so holds the lock on its tid. */
 static bool
 row_is_awaited(Document *document)
 {
@@ -257,18 +279,11 @@ bool
 document_lock_for_commit(Document *document, Snapshot snapshot, void (*meanwhile)(void *arg),
 						 void *arg)
 {
-	uint64 queue = writer_queue_of(document);
-
 	/* If the newest version is not even flushed yet, other writers are likely to want the lock. */
 	if (!group_commit_would_wait() && overtake(document, snapshot))
 		return true;
 	meanwhile(arg);
-	if (overtake(document, snapshot))
-		return true;
-	store_stop_scans(document->store);
-	writer_queue_join(queue, true);
-	Assert(writer_queue_admits_me(queue));
-	return document_lock(document, snapshot, LockTupleNoKeyExclusive);
+	return overtake(document, snapshot) || document_lock_in_turn(document, snapshot);
 }
 
 /*

@@ -74,7 +74,10 @@ extern XsKeyList document_names(Store *store, Snapshot snapshot);
  */
 extern bool document_lock(Document *document, Snapshot snapshot, LockTupleMode mode);
 
-/* The same for a writer.  If the lock is in demand, it first calls meanwhile(arg). */
+/* The same for a writer, behind those that are in the queue for the lock. */
+extern bool document_lock_in_turn(Document *document, Snapshot snapshot);
+
+/* The same, but may overtake the queue.  If the lock is in demand, first calls meanwhile(arg). */
 extern bool document_lock_for_commit(Document *document, Snapshot snapshot,
 									 void (*meanwhile)(void *arg), void *arg);
 
@@ -86,6 +89,9 @@ extern bool document_try_lock_as_writer(Document *document, Snapshot snapshot);
 
 /* The same as document_lock(), shared, but behind a writer that is already waiting. */
 extern bool document_lock_for_validation(Document *document, Snapshot snapshot);
+
+/* Gives up the place in the writers' queue that this call kept when it had to start again. */
+extern void document_leave_queue(const Document *document);
 
 /* Makes the row, or returns NULL if by now there is one; the rest is as for document_lock(). */
 extern Document *document_create(Store *store, XsBytes name, Oid owner, int64 born, XsBytes dtd);
