@@ -19,6 +19,7 @@ import part_readers
 import part_relay
 import part_scale
 import part_snapshot
+import part_storage
 import part_streams
 import part_targets
 import part_text
@@ -34,6 +35,7 @@ PAGES = ROOT / "doc" / "benchmarks"
 PARTS = {
     "peers": part_peers,
     "targets": part_targets,
+    "storage": part_storage,
     "xpath": part_xpath,
     "ranges": part_ranges,
     "wire": part_wire,
