@@ -39,6 +39,14 @@ xs_footprint_add_interval(XsFootprint *footprint, const XsRange *interval)
 	}
 }
 
+void
+xs_footprint_free(XsFootprint *footprint)
+{
+	xs_free(footprint->ranges.items);
+	xs_arena_free(&footprint->keys);
+	xs_free(footprint);
+}
+
 bool
 xs_range_has(const XsRange *range, XsBytes key)
 {

@@ -41,6 +41,9 @@ extern void xs_footprint_add(XsFootprint *footprint, XsBytes prefix, XsReach rea
 /* Adds a copy of an interval to a footprint. */
 extern void xs_footprint_add_interval(XsFootprint *footprint, const XsRange *interval);
 
+/* Frees a footprint that xs_zalloc() made. */
+extern void xs_footprint_free(XsFootprint *footprint);
+
 /* Returns whether a key lies in a range. */
 extern bool xs_range_has(const XsRange *range, XsBytes key);
 

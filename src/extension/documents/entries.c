@@ -14,6 +14,10 @@
 #include "extension/pg/jsonb.h"
 #include "extension/documents/entries.h"
 
+/* A footprint spares a later check one evaluation, but takes more memory than the entry's answer.
+ */
+#define KEPT_FOOTPRINTS 10000
+
 typedef struct EntryPosition
 {
 	const char *list;
@@ -219,6 +223,11 @@ entries_check(Entries *entries, XsHistory *history)
 
 		if (!read->is_new)
 			xs_read_check(read, history);
+		if (i >= KEPT_FOOTPRINTS && read->footprint)
+		{
+			xs_footprint_free(read->footprint);
+			read->footprint = NULL;
+		}
 		if (read->stale && verdict != XS_EXPIRED)
 			verdict = read->expired ? XS_EXPIRED : XS_CONFLICT;
 	}
