@@ -3,7 +3,7 @@
 # Measures the extension beside its peers, and writes build/bench/results.json and report.md.
 #
 #   SIZES    the documents' sizes in MB
-#   PARTS    some of: peers targets xpath ranges wire text scale merge snapshot client relay
+#   PARTS    some of: peers targets storage xpath ranges wire text scale merge large snapshot client relay
 #            and, for subscriptions: relevance shapes footprints pulls changes rows trie context capacity screens
 #            and, for relays: streams readers
 #            and, for the JavaScript package: browser
