@@ -66,6 +66,7 @@ BEGIN
 		('grant_access', 'grantee regrole, access text', 'void'),
 		('revoke_access', 'grantee regrole', 'void'),
 		('transfer_document', 'new_owner regrole', 'void'),
+		('convert_step', 'records integer DEFAULT 4000', 'boolean'),
 		('set_retention', 'retention interval, request_retention interval DEFAULT NULL', 'void'),
 		('query', $a$xpath text, cached jsonb DEFAULT '[]', namespaces jsonb DEFAULT '{}',
 			variables jsonb DEFAULT '{}'$a$, 'TABLE (ts bigint, diff xml, stale int[], needed int[]) ROWS 1'),
