@@ -12,6 +12,7 @@ from backend import processor_time
 from server import ServerTest, connect, wait_until
 
 ITEMS = 100000
+SMALL_COMMITS = 1000
 ENDLESS_XPATH = "//i[count(preceding::i[count(following::i) = position()]) = -1]"
 ENDLESS = {
     "evaluate": f"evaluate('d', '{ENDLESS_XPATH}')",
@@ -27,8 +28,8 @@ LONG = {
     "many targets": """commit_request('d', '<p><add sel="//i" all="true"><j/></add></p>')""",
     "old version": "evaluate('d', '//node() | //@*', as_of => (SELECT ts FROM work))",
     "verify": "verify('d')",
-    "prune": "prune('0', 'd')",
-    "drop": "drop_document('d')",
+    "prune": "prune('0', 'edited')",
+    "drop": "drop_document('edited')",
 }
 
 
@@ -45,6 +46,12 @@ class Cancel(ServerTest):
             db.execute("INSERT INTO work VALUES (%s, %s, %s, %s)", (
                 first, items("old"), "<p>" + '<add sel="/r"><j/></add>' * 50000 + "</p>",
                 Jsonb([{"xpath": f"//i[contains(., 'x{i}')]", "ts": first} for i in range(50000)])))
+
+            # These commits are too small for undo runs, so they leave many rows to delete.
+            db.call("put_document", "edited", "<r/>")
+            db.execute("SELECT FROM generate_series(1, %s) n, xmlsync.commit_request('edited', format("
+                       "'<p><add sel=\"/r\"><e n=\"%%s\">%%s</e></add></p>', n, repeat('<j/>', 100))::xml)",
+                       [SMALL_COMMITS])
 
     def run_call(self, call, timeout=0):
         with self.db.transaction(force_rollback=True):
@@ -69,8 +76,9 @@ class Cancel(ServerTest):
             job.result()
 
     def tearDown(self):
-        self.assertEqual(self.db.execute("SELECT document, ts, versions FROM xmlsync.documents").fetchall(),
-                         [("d", self.ts, 2)])
+        self.assertEqual(self.db.execute("SELECT document, versions FROM xmlsync.documents ORDER BY 1").fetchall(),
+                         [("d", 2), ("edited", SMALL_COMMITS + 1)])
+        self.assertEqual(self.db.call("current_ts", "d"), self.ts)
         self.assert_sound()
 
     def test_endless_calls(self):

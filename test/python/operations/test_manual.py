@@ -81,7 +81,7 @@ class Manual(ServerTest):
         self.db.execute("CREATE ROLE leaver; CREATE ROLE successor")
         self.db.call("put_document", "left", "<a/>")
         self.db.call("transfer_document", "left", "leaver")
-        self.db.execute(*examples("operations/administration.md"))
+        self.db.execute(examples("operations/administration.md")[0])
         self.assertEqual(self.db.value("SELECT owner::text FROM xmlsync.documents WHERE document = 'left'"),
                          "successor")
 
