@@ -261,17 +261,6 @@ xs_read_check(XsRead *read, XsHistory *history)
 	xs_read_compare(read, history);
 }
 
-bool
-xs_read_surely_held(XsRead *read, XsHistory *history)
-{
-	xs_assert(read->now != NULL && read->then == NULL);
-	read->then = read->now;
-	xs_read_screen(read, history);
-	if (!read->expired && read->stale && untouched(read, history->view, read->now))
-		xs_read_compare(read, history);
-	return !read->stale;
-}
-
 void
 xs_read_rebase(XsRead *read, const XsHistory *history)
 {

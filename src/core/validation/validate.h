@@ -60,12 +60,6 @@ extern void xs_read_find_redeclared(XsRead *read, XsHistory *history);
 /* The last step of a check, for a caller that has set past, then and now itself. */
 extern void xs_read_compare(XsRead *read, XsHistory *history);
 
-/*
- * Tells whether an entry with its new answer and footprint had the same answer at its ts, without
- * evaluating it there.  It says no if that would be needed.  The entry is of no further use.
- */
-extern bool xs_read_surely_held(XsRead *read, XsHistory *history);
-
 /* After a check that found it not stale, makes the entry one that was read at that version. */
 extern void xs_read_rebase(XsRead *read, const XsHistory *history);
 

@@ -12,9 +12,8 @@
 typedef enum AdvisorySpace
 {
 	ADVISORY_HASHED = 0x7873, /* keys are hashes: value locks, writers' queues, the pruner's lock */
-	ADVISORY_CHECKER = 0x7874,	  /* the locks of subscriptions/log/wake.c */
-	ADVISORY_PREDICATE = 0x7875,  /* rows/predicate_locks.c takes these itself, in shared modes */
-	ADVISORY_UNCONFIRMED = 0x7876 /* keys are xids; see group_commit.c */
+	ADVISORY_CHECKER = 0x7874,	/* the locks of subscriptions/log/wake.c */
+	ADVISORY_PREDICATE = 0x7875 /* rows/predicate_locks.c takes these itself, in shared modes */
 } AdvisorySpace;
 
 typedef struct AdvisoryLock

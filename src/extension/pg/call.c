@@ -4,11 +4,8 @@
  */
 #include "postgres.h"
 
-#include "access/xact.h"
 #include "funcapi.h"
 #include "miscadmin.h"
-#include "optimizer/optimizer.h"
-#include "tcop/pquery.h"
 #include "utils/tuplestore.h"
 
 #include "extension/pg/call.h"
@@ -58,33 +55,4 @@ call_add_row(FunctionCallInfo fcinfo, Row *row)
 
 	CHECK_FOR_INTERRUPTS();
 	tuplestore_putvalues(result->setResult, result->setDesc, row->values, row->nulls);
-}
-
-static bool
-goes_to_client(const QueryDesc *query, const EState *executor)
-{
-	return query && query->estate == executor && query->operation == CMD_SELECT &&
-		   (query->dest->mydest == DestRemote || query->dest->mydest == DestRemoteExecute);
-}
-
-bool
-call_is_alone_in_snapshot(FunctionCallInfo fcinfo)
-{
-	const EState *executor = ((ReturnSetInfo *) fcinfo->resultinfo)->econtext->ecxt_estate;
-
-	if (IsolationUsesXactSnapshot() || ActivePortal == NULL ||
-		!goes_to_client(ActivePortal->queryDesc, executor))
-		return false;
-
-	const Plan *plan = executor->es_plannedstmt->planTree;
-
-	if (!IsA(plan, FunctionScan) || executor->es_plannedstmt->subplans != NIL)
-		return false;
-
-	const List *functions = ((const FunctionScan *) plan)->functions;
-
-	return list_length(functions) == 1 &&
-		   linitial_node(RangeTblFunction, functions)->funcexpr == fcinfo->flinfo->fn_expr &&
-		   !contain_mutable_functions((Node *) plan->targetlist) &&
-		   !contain_mutable_functions((Node *) plan->qual);
 }

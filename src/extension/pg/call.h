@@ -46,10 +46,4 @@ extern void call_require_writable(const char *function);
 extern void call_begin_rows(FunctionCallInfo fcinfo, int columns);
 extern void call_add_row(FunctionCallInfo fcinfo, Row *row);
 
-/*
- * Tells whether a set-returning function is the last thing that reads under its snapshot: it is all
- * of the FROM clause of a client's own SELECT, which calls no function on its rows that could read.
- */
-extern bool call_is_alone_in_snapshot(FunctionCallInfo fcinfo);
-
 #endif

@@ -17,16 +17,6 @@
  * must wait for the flush too.  Only our own functions can do that; hence a transaction that wrote
  * anything else commits in the usual way.  So does one that waits for a synchronous standby, since
  * readers could not join that wait.
- *
- * In that interval the commit is "unconfirmed": its client has not been told.  A reader whose
- * answer does not depend on it may place itself before it, and need not wait.  That is not so for a
- * commit that is merely asynchronous.  To tell the two apart, a transaction that releases early
- * holds a session lock on its xid until it has flushed.
- *
- * Such a reader must also know that the version before is durable, and pg_xact cannot say, since it
- * keeps only the greatest LSN of 32 transactions.  So the lock's key has a bit by which the writer
- * vouches that the version before its own was durable or unconfirmed.  If that one has no lock by
- * now, it has been flushed.
  */
 #include "postgres.h"
 
@@ -40,7 +30,6 @@
 #include "storage/bufmgr.h"
 #include "storage/lock.h"
 #include "utils/resowner.h"
-#include "utils/timestamp.h"
 
 #include "extension/pg/advisory_lock.h"
 #include "extension/pg/group_commit.h"
@@ -52,10 +41,6 @@ static XLogRecPtr needed;
 /* Whether the running SQL function has read a version and not waited since.  For assertions. */
 static bool must_await;
 
-/* When this session last noted a row, and when it last noted one that it went on to report. */
-static TimestampTz noted_at;
-static TimestampTz reported_at;
-
 /* The queue that this session joined last. */
 static AdvisoryLock last_queue;
 
@@ -63,17 +48,9 @@ static struct
 {
 	XLogRecPtr last_record; /* of the last commit_request, if those were its only writes */
 	bool contended;
-	bool cannot_vouch; /* for the versions before its own */
 	bool released_early;
-	AdvisoryLock unconfirmed; /* which it then holds */
-	int synchronous_commit;	  /* the setting, while it is overridden */
+	int synchronous_commit; /* the setting, while it is overridden */
 } transaction;
-
-static AdvisoryLock
-unconfirmed_lock(TransactionId xid, bool vouches)
-{
-	return (AdvisoryLock){ADVISORY_UNCONFIRMED, (uint64) vouches << 32 | xid};
-}
 
 /*
  * PostgreSQL sets a row's hint bit "committed" once the commit record is on disk, or lies before
@@ -87,7 +64,6 @@ group_commit_depend_on_row(TupleTableSlot *slot)
 	bool hinted = HeapTupleHeaderXminCommitted(row);
 
 	must_await = true;
-	noted_at = GetCurrentTimestamp();
 	if (RecoveryInProgress())
 		return;
 
@@ -104,7 +80,6 @@ void
 group_commit_depend_on_all(void)
 {
 	must_await = true;
-	noted_at = GetCurrentTimestamp();
 	if (RecoveryInProgress())
 		return;
 
@@ -124,7 +99,6 @@ group_commit_await(void)
 	if (!XLogRecPtrIsInvalid(needed))
 		XLogFlush(needed);
 	needed = InvalidXLogRecPtr;
-	reported_at = noted_at;
 	must_await = false;
 }
 
@@ -132,48 +106,6 @@ bool
 group_commit_would_wait(void)
 {
 	return !XLogRecPtrIsInvalid(needed) && XLogNeedsFlush(needed);
-}
-
-static bool
-is_unconfirmed(TransactionId xid, bool vouches)
-{
-	return advisory_lock_requests(unconfirmed_lock(xid, vouches)) > 0;
-}
-
-CommitState
-group_commit_state(TransactionId xid, TimestampTz made_at)
-{
-	if (is_unconfirmed(xid, true))
-		return made_at > reported_at ? COMMIT_PASSABLE : COMMIT_UNCONFIRMED;
-	return is_unconfirmed(xid, false) ? COMMIT_UNCONFIRMED : COMMIT_CONFIRMED;
-}
-
-void
-group_commit_depend_on_nothing(void)
-{
-	needed = InvalidXLogRecPtr;
-	noted_at = reported_at;
-}
-
-/* The locks are looked at before the flush position, since one goes only after its flush. */
-static bool
-may_be_asynchronous(TransactionId xid)
-{
-	return group_commit_would_wait() && !is_unconfirmed(xid, true) && !is_unconfirmed(xid, false) &&
-		   group_commit_would_wait();
-}
-
-/* No lock will be held on such an xid, so a reader would take its version for flushed. */
-static bool
-is_own_subtransaction(TransactionId xid)
-{
-	return xid != GetTopTransactionIdIfAny() && TransactionIdIsCurrentTransactionId(xid);
-}
-
-void
-group_commit_follow(TransactionId previous)
-{
-	transaction.cannot_vouch |= is_own_subtransaction(previous) || may_be_asynchronous(previous);
 }
 
 void
@@ -261,9 +193,6 @@ on_transaction_event(XactEvent event, void *arg)
 	if (event == XACT_EVENT_PRE_COMMIT && may_release_early())
 	{
 		Assert(!transaction.released_early);
-		transaction.unconfirmed =
-			unconfirmed_lock(GetTopTransactionId(), !transaction.cannot_vouch);
-		advisory_lock_acquire(transaction.unconfirmed, FOR_SESSION, true);
 		transaction.released_early = true;
 		transaction.synchronous_commit = synchronous_commit;
 		synchronous_commit = SYNCHRONOUS_COMMIT_OFF;
@@ -273,9 +202,7 @@ on_transaction_event(XactEvent event, void *arg)
 	if (transaction.released_early)
 		synchronous_commit = transaction.synchronous_commit;
 	transaction.last_record = InvalidXLogRecPtr;
-	transaction.contended = transaction.cannot_vouch = false;
-	if (transaction.released_early && event != XACT_EVENT_COMMIT)
-		advisory_lock_release(transaction.unconfirmed, FOR_SESSION);
+	transaction.contended = false;
 	transaction.released_early &= event == XACT_EVENT_COMMIT;
 }
 
@@ -287,7 +214,6 @@ on_release(ResourceReleasePhase phase, bool is_commit, bool is_top_level, void *
 		return;
 	transaction.released_early = false;
 	XLogFlush(XactLastCommitEnd);
-	advisory_lock_release(transaction.unconfirmed, FOR_SESSION);
 }
 
 bool

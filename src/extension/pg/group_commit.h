@@ -8,7 +8,6 @@
 #ifndef PG_GROUP_COMMIT_H
 #define PG_GROUP_COMMIT_H
 
-#include "datatype/timestamp.h"
 #include "executor/tuptable.h"
 #include "fmgr.h"
 
@@ -23,24 +22,6 @@ extern void group_commit_await(void);
 
 /* Tells whether group_commit_await() would have to wait now. */
 extern bool group_commit_would_wait(void);
-
-/* What a reader can know of the commit that made a visible version. */
-typedef enum CommitState
-{
-	COMMIT_CONFIRMED,	/* its client may have been told */
-	COMMIT_UNCONFIRMED, /* its writer has yet to return from its flush */
-	COMMIT_PASSABLE /* the same, and this session has not reported it, and the version before it is
-					   durable if that is confirmed */
-} CommitState;
-
-/* Returns the state of a version's commit, given the xmin of its row and the time in that row. */
-extern CommitState group_commit_state(TransactionId xid, TimestampTz made_at);
-
-/* Forgets the rows that were noted.  The caller's result must rest only on durable ones. */
-extern void group_commit_depend_on_nothing(void);
-
-/* Notes that a version is about to follow one, already noted, whose row has this xmin. */
-extern void group_commit_follow(TransactionId previous);
 
 /*
  * Leaves that wait to the transaction's own commit, which is later in the WAL and must come next.

@@ -195,10 +195,7 @@ apply(CommitRequest *request, DocumentVersions *versions)
 	if (verdict == XS_COMMITTED)
 		verdict = check_validity(request, draft);
 	if (verdict == XS_COMMITTED)
-	{
-		group_commit_follow(recent_newest_xid(versions->recent));
 		commit_log_add_version(document, &versions->newest, draft, ts, request->id, &changes);
-	}
 	request->made_version = changes.count > 0;
 	if (request->made_version)
 	{

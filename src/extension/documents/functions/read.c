@@ -8,7 +8,6 @@
 #include "extension/documents/access.h"
 #include "extension/pg/call.h"
 #include "extension/documents/entries.h"
-#include "extension/documents/functions/confirmed_read.h"
 
 static DocumentVersions *
 open_as_of(FunctionCallInfo fcinfo, Store *store, int argument)
@@ -64,7 +63,6 @@ typedef struct NodeRows
 {
 	FunctionCallInfo fcinfo;
 	XsHistory *history;
-	int64 ts; /* that the rows report */
 	XsNodeWriter writer;
 	XsBuf previous;				 /* the key of the node before */
 	XS_ARRAY(IdLevel) id_levels; /* of that node */
@@ -113,45 +111,31 @@ add_node_row(void *arg, const XsNode *node)
 	xs_write_node_and_value(&rows->writer, &rows->content, &rows->value, node);
 	if (rows->id.len + rows->value.len + rows->content.len > XS_MAX_RESULT)
 		xs_fail(XS_LIMIT, "result exceeds the limit of %zu MB", XS_MAX_RESULT / XS_MEGABYTE);
-	call_add_row(rows->fcinfo,
-				 &(Row){.values = {datum_buf_finish(&rows->id), datum_buf_finish(&rows->value),
-								   datum_buf_finish(&rows->content), Int64GetDatum(rows->ts)}});
+	call_add_row(
+		rows->fcinfo,
+		&(Row){.values = {datum_buf_finish(&rows->id), datum_buf_finish(&rows->value),
+						  datum_buf_finish(&rows->content), Int64GetDatum(rows->history->ts)}});
 	return true;
-}
-
-static void
-add_answer_rows(NodeRows *rows, const XsAnswer *answer)
-{
-	if (answer->type != XS_NODE_SET)
-		call_add_row(rows->fcinfo, &(Row){{0, bytes_datum(xs_buf_bytes(&answer->text)), 0,
-										   Int64GetDatum(rows->ts)},
-										  {true, false, true, false}});
-	for (size_t i = 0; i < answer->nodes.count; i++)
-		add_node_row(rows, &answer->nodes.items[i]);
 }
 
 SQL_FUNCTION(xmlsync_evaluate)
 {
 	Store *store = store_open();
-	DocumentVersions *versions = open_as_of(fcinfo, store, 4);
-	XsHistory *history = &versions->history;
+	XsHistory *history = &open_as_of(fcinfo, store, 4)->history;
 	Bindings bindings = bindings_read(fcinfo, 2, 3);
 	XsXPath *xpath = xs_xpath_compile(call_bytes(fcinfo, 1, "xpath"), &bindings.bindings);
-	NodeRows rows = {fcinfo, history, history->ts, .writer.view = history->view};
+	NodeRows rows = {fcinfo, history, .writer.view = history->view};
 	XsAnswer answer;
 
 	call_begin_rows(fcinfo, 4);
-	if (PG_ARGISNULL(4) && confirmed_read_may_help(fcinfo, versions))
-	{
-		rows.ts = confirmed_read(versions, xpath, &answer);
-		add_answer_rows(&rows, &answer);
-	}
-	else if (xs_xpath_type(xpath) == XS_NODE_SET)
+	if (xs_xpath_type(xpath) == XS_NODE_SET)
 		xs_xpath_visit(xpath, history->view, add_node_row, &rows);
 	else
 	{
 		xs_xpath_evaluate(xpath, history->view, NULL, &answer);
-		add_answer_rows(&rows, &answer);
+		call_add_row(fcinfo, &(Row){{0, bytes_datum(xs_buf_bytes(&answer.text)), 0,
+									 Int64GetDatum(history->ts)},
+									{true, false, true, false}});
 	}
 	store_close(store);
 	return (Datum) 0;

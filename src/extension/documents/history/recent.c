@@ -15,7 +15,6 @@ struct Recent
 {
 	TableScan *scan; /* at the last of the items, or at the newest version if there is none */
 	int64 newest_ts;
-	TransactionId newest_xid;
 	int count;
 	RecentVersion items[MOST_RECENT]; /* the newest first */
 };
@@ -29,15 +28,8 @@ recent_open(const Document *document, Snapshot snapshot, Version *newest)
 	if (!commit_log_find(recent->scan, document, PG_INT64_MAX, false, newest))
 		xs_fail(XS_CORRUPT, "document \"%.*s\" has no version", XS_QUOTE(document->name));
 	recent->newest_ts = newest->ts;
-	recent->newest_xid = scan_row_xmin(recent->scan);
 	recent->count = 0;
 	return recent;
-}
-
-TransactionId
-recent_newest_xid(const Recent *recent)
-{
-	return recent->newest_xid;
 }
 
 static RecentVersion
@@ -51,8 +43,6 @@ read_version(TableScan *scan)
 		scan_int8(scan, VERSION_TS),
 		scan_int8(scan, VERSION_SERIAL),
 		scan_int8(scan, VERSION_LOGGED),
-		scan_int8(scan, VERSION_COMMITTED_AT),
-		scan_row_xmin(scan),
 		is_long ? (XsBytes){0} : scan_bytes_copy(scan, VERSION_KEYS),
 	};
 }

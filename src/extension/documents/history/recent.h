@@ -15,18 +15,13 @@ typedef struct RecentVersion
 	int64 ts;
 	int64 serial;
 	int64 logged;
-	TimestampTz committed_at;
-	TransactionId xid; /* that wrote its row */
-	XsBytes keys;	   /* no data if the list is long; no earlier version is then recent */
+	XsBytes keys; /* no data if the list is long; no earlier version is then recent */
 } RecentVersion;
 
 typedef struct Recent Recent;
 
 /* Finds the newest version, as commit_log_newest() does, and stays there. */
 extern Recent *recent_open(const Document *document, Snapshot snapshot, Version *newest);
-
-/* Returns the transaction that wrote the newest version's row. */
-extern TransactionId recent_newest_xid(const Recent *recent);
 
 /* Returns the version so many before the newest, or NULL if that cannot be had this way. */
 extern const RecentVersion *recent_at(Recent *recent, int64 age);
