@@ -86,7 +86,7 @@ static bool
 supersedes_upload(Operation operation)
 {
 	return operation == OP_PUT || operation == OP_COMMIT || operation == OP_COMMIT_PATCH ||
-		   operation == OP_REVERT || operation == OP_DROP;
+		   operation == OP_MERGE || operation == OP_REVERT || operation == OP_DROP;
 }
 
 void

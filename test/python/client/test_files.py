@@ -137,6 +137,17 @@ class Files(RelayTest):
             run("sync")
             self.assertEqual(self.values("//p"), ["final", "one two three", "FOUR"])
 
+    def test_a_put_whose_reply_was_lost_does_not_stand_for_one_after_a_whole_file(self):
+        large = f"<text>{'<p>word</p>' * 2000}</text>"
+        self.proxy.cut_once(DOWN, b"put_upload", stay_down=True)
+        self.xmlsync("put", self.doc, "-", input=large, status=OFFLINE)
+        self.proxy.up = True
+        self.xmlsync("checkout", self.doc, self.file)
+        self.check_in("<text>", "<!DOCTYPE text><text><new/>")
+        self.xmlsync("sync")
+        self.xmlsync("put", self.doc, "-", input=large)
+        self.assertEqual(self.values("//new"), [])
+
     def lose_request(self, marker):
         self.proxy.cut_once(UP, marker, stay_down=True)
         self.xmlsync("sync", status=OFFLINE)
