@@ -27,8 +27,8 @@ typedef struct Step
 	XsBytes operation; /* an edit's, as an element of a patch; empty for a read */
 	Observed seen;
 	XsBytes shortcut; /* for overlay_repeat(), or empty */
-	XsBytes origins;  /* more about an edit's targets, for work/origin.h; never changes */
-	XsBytes removed;  /* an element around one that others have removed, for engine/removals.h */
+	XsBytes origins;  /* more about an edit's targets, for work/origin.h; no replay changes it */
+	XsBytes removed;  /* elements around them that others have removed, for engine/removals.h */
 
 	/* Whether the last replay found something else, and if so what. */
 	bool differs;

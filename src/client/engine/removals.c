@@ -25,13 +25,11 @@ typedef struct Watcher
 } Watcher;
 
 Removed
-removals_read(const Step *step)
+removals_read(XsBytes *elements)
 {
-	XsBytes rest = step->removed;
-	Removed removed = {0};
+	XsBytes rest = field_bytes(elements);
+	Removed removed;
 
-	if (rest.len == 0)
-		return removed;
 	removed.declarations = field_bytes(&rest);
 	removed.xml = field_bytes(&rest);
 	removed.keys = rest;
@@ -39,8 +37,9 @@ removals_read(const Step *step)
 	return removed;
 }
 
-static XsBytes
-describe(XsView *view, const XsNode *element)
+/* Adds an element as a field, unless it is too large. */
+static void
+add_element(XsBuf *elements, XsView *view, const XsNode *element)
 {
 	XsScope scope = {0};
 	XsIterator iterator;
@@ -61,7 +60,9 @@ describe(XsView *view, const XsNode *element)
 	xs_iterator_close(&iterator);
 	xs_scope_free(&scope);
 	xs_buf_free(&text);
-	return out.len <= MOST_KEPT_BYTES ? xs_buf_bytes(&out) : XS_EMPTY;
+	if (out.len <= MOST_KEPT_BYTES)
+		field_add(elements, xs_buf_bytes(&out));
+	xs_buf_free(&out);
 }
 
 static void
@@ -69,12 +70,16 @@ keep_removed(CopyWatcher *base, XsView *before, XsView *after)
 {
 	Watcher *watcher = (Watcher *) base;
 	XsMap kept = {0};
+	XsBuf elements = {0}; /* of the edit at hand */
 	XsNode node;
 
 	for (size_t i = 0; i < watcher->targets.count; i++)
 	{
 		const Watched *target = &watcher->targets.items[i];
 		Step *step = &target->transaction->steps.items[target->index];
+		bool is_last = i + 1 == watcher->targets.count ||
+					   target[1].transaction != target->transaction ||
+					   target[1].index != target->index;
 		XsBytes gone = XS_EMPTY;
 
 		xs_poll();
@@ -82,10 +87,14 @@ keep_removed(CopyWatcher *base, XsView *before, XsView *after)
 										!xs_view_node(after, key, &node);
 			 key = xs_key_parent(key))
 			gone = key;
-		if (gone.len == 0 || !xs_view_node(before, gone, &node) || node.kind != XS_ELEMENT ||
-			xs_map_enter(&kept, gone)->number++ > 0)
+		if (gone.len > 0 && xs_view_node(before, gone, &node) && node.kind == XS_ELEMENT &&
+			xs_map_enter(&kept, gone)->number++ == 0)
+			add_element(&elements, before, &node);
+		if (!is_last || elements.len == 0)
 			continue;
-		step->removed = describe(before, &node);
+		xs_buf_add(&elements, step->removed);
+		step->removed = xs_buf_bytes(&elements);
+		elements = (XsBuf){0};
 		journal_save_step(watcher->journal, target->transaction, target->index);
 	}
 	xs_map_free(&kept);

@@ -11,7 +11,7 @@
 #include "client/cache/copy.h"
 #include "client/cache/journal.h"
 
-/* What Step.removed holds. */
+/* One of the elements that Step.removed holds. */
 typedef struct Removed
 {
 	XsBytes key;
@@ -24,7 +24,7 @@ typedef struct Removed
  */
 extern CopyWatcher *removals_watcher(Copy *copy, Journal *journal);
 
-/* Reads the element that an edit has kept.  Its key is empty if there is none. */
-extern Removed removals_read(const Step *step);
+/* Reads the next element from what is left of Step.removed. */
+extern Removed removals_read(XsBytes *elements);
 
 #endif

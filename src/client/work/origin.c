@@ -121,9 +121,11 @@ origins_read(const Overlay *overlay, const Step *step, Origins *origins)
 	{
 		Origin *origin = XS_PUSH(*origins);
 
-		*origin = (Origin){.depth = (size_t) field_number(&places)};
+		*origin = (Origin){.stored_place = places, .stored_origin = more};
+		origin->depth = (size_t) field_number(&places);
 		origin->committed = field_bytes(&places);
 		origin->author = field_number(&places);
+		origin->stored_place.len -= places.len;
 		if (more.len == 0)
 			continue;
 		origin->route = field_bytes(&more);
@@ -132,10 +134,27 @@ origins_read(const Overlay *overlay, const Step *step, Origins *origins)
 		origin->name.local = field_bytes(&more);
 		origin->seen.text = field_bytes(&more);
 		origin->seen.digest = field_number(&more);
+		origin->stored_origin.len -= more.len;
 	}
-	if (origins->count == 1)
+	if (origins->count == 1 && origins->items[0].seen.digest == 0)
 		origins->items[0].seen = step->seen;
 	return same_document;
+}
+
+void
+origins_keep_only(Step *step, const Origins *kept)
+{
+	XsBuf places = {0};
+	XsBuf more = {0};
+
+	xs_buf_varint(&places, field_number(&step->seen.places));
+	for (size_t i = 0; i < kept->count; i++)
+	{
+		xs_buf_add(&places, kept->items[i].stored_place);
+		xs_buf_add(&more, kept->items[i].stored_origin);
+	}
+	step->seen.places = xs_buf_bytes(&places);
+	step->origins = xs_buf_bytes(&more);
 }
 
 bool

@@ -20,6 +20,10 @@ typedef struct Origin
 	XsBytes route;	/* empty for a committed node; also if release 0.2.0 has recorded the edit */
 	XsQName name;	/* if it is an attribute */
 	Observed seen;	/* unless the edit is an "add"; the digest is 0 if it is not known */
+
+	/* Its parts of Step.seen.places and of Step.origins. */
+	XsBytes stored_place;
+	XsBytes stored_origin;
 } Origin;
 
 typedef XS_ARRAY(Origin) Origins;
@@ -29,6 +33,9 @@ extern XsBytes origins_record(const Overlay *overlay, const XsNodes *targets, bo
 
 /* Lists the targets of a stored edit.  Returns false if they were nodes of another document. */
 extern bool origins_read(const Overlay *overlay, const Step *step, Origins *origins);
+
+/* Makes a stored edit forget all but some of the targets that origins_read() has listed. */
+extern void origins_keep_only(Step *step, const Origins *kept);
 
 /*
  * Finds a target in an overlay whose edits have their first authors.  Sets *parent to the key of

@@ -107,6 +107,35 @@ redo_read(Redoing *redoing, json_t *changed)
 		outcome_free(&outcome);
 }
 
+/*
+ * Makes the edit at hand again.  If it is stranded, it is listed with only the targets that it has
+ * not been made on, and without its kept elements, so that a later call repeats nothing.
+ */
+static void
+redo_edit(Redoing *redoing, Transaction *stranded)
+{
+	Step step = redoing->transaction->steps.items[redoing->index];
+	Origins origins = {0};
+	bool same_document = origins_read(redoing->overlay, &step, &origins);
+	size_t left = 0;
+
+	for (size_t i = 0; i < origins.count; i++)
+	{
+		redoing->stranded = false;
+		redo_target(redoing, &origins.items[i], same_document);
+		if (redoing->stranded)
+			origins.items[left++] = origins.items[i];
+	}
+	origins.count = left;
+	if (left > 0)
+	{
+		origins_keep_only(&step, &origins);
+		step.removed = XS_EMPTY;
+		*XS_PUSH(stranded->steps) = step;
+	}
+	xs_free(origins.items);
+}
+
 /* Makes a transaction's edits again, and returns those that are stranded. */
 static Transaction
 redo_transaction(Redoing *redoing, Transaction *transaction, json_t *changed_reads)
@@ -116,24 +145,10 @@ redo_transaction(Redoing *redoing, Transaction *transaction, json_t *changed_rea
 	redoing->transaction = transaction;
 	redoing->overlay->written.author = transaction->number;
 	for (redoing->index = 0; redoing->index < transaction->steps.count; redoing->index++)
-	{
-		const Step *step = &transaction->steps.items[redoing->index];
-		Origins origins = {0};
-
-		if (step->operation.len == 0 && transaction->edit_count > 0)
+		if (transaction->steps.items[redoing->index].operation.len > 0)
+			redo_edit(redoing, &stranded);
+		else if (transaction->edit_count > 0)
 			redo_read(redoing, changed_reads);
-		if (step->operation.len == 0)
-			continue;
-
-		bool same_document = origins_read(redoing->overlay, step, &origins);
-
-		redoing->stranded = false;
-		for (size_t i = 0; i < origins.count; i++)
-			redo_target(redoing, &origins.items[i], same_document);
-		if (redoing->stranded)
-			*XS_PUSH(stranded.steps) = *step;
-		xs_free(origins.items);
-	}
 	return stranded;
 }
 

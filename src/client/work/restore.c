@@ -16,12 +16,14 @@ restore_begin(const Journal *journal)
 
 	for (size_t t = 0; t < journal->transactions.count; t++)
 		for (size_t i = 0; i < journal->transactions.items[t]->steps.count; i++)
-		{
-			Step *step = &journal->transactions.items[t]->steps.items[i];
+			for (XsBytes rest = journal->transactions.items[t]->steps.items[i].removed;
+				 rest.len > 0;)
+			{
+				Removed *removed = xs_alloc(sizeof(Removed));
 
-			if (step->removed.len > 0)
-				xs_map_enter(&restored.kept, removals_read(step).key)->pointer = step;
-		}
+				*removed = removals_read(&rest);
+				xs_map_enter(&restored.kept, removed->key)->pointer = removed;
+			}
 	return restored;
 }
 
@@ -55,15 +57,39 @@ match_keys(Restored *restored, const Overlay *overlay, const Removed *removed, i
 	xs_iterator_close(&iterator);
 }
 
+/*
+ * Sets *next to the sibling that follows a removed element, or leaves it empty.  Siblings that have
+ * been brought back count by their old keys, since their new ones lie anywhere in the gap.
+ */
+static void
+find_next_sibling(const Restored *restored, const Overlay *overlay, XsBytes key, XsKey *next)
+{
+	XsIterator iterator;
+
+	next->len = 0;
+	xs_iterator_open(&iterator, overlay->local.draft, xs_key_parent(key));
+	for (bool more = xs_iterator_next(&iterator); more && next->len == 0;
+		 more = xs_iterator_skip(&iterator))
+	{
+		XsBytes sibling = iterator.record.key;
+		int64_t number =
+			(int64_t) xs_write_summary_author(&overlay->written, sibling) - FIRST_AUTHOR;
+
+		if (xs_compare(number >= 0 ? restored->elements.items[number] : sibling, key) > 0)
+			xs_key_set(next, sibling);
+	}
+	xs_iterator_close(&iterator);
+}
+
 /* Returns the edit that adds an element where it was. */
 static Step
-addition_of(const Overlay *overlay, const Removed *removed)
+addition_of(const Restored *restored, const Overlay *overlay, const Removed *removed)
 {
 	XsBytes parent = xs_key_parent(removed->key);
 	XsBuf out = {0};
 	XsKey next;
 
-	xs_view_child_after(overlay->local.draft, parent, removed->key, &next);
+	find_next_sibling(restored, overlay, removed->key, &next);
 
 	const char *path = origin_path(overlay->local.draft, next.len > 0 ? xs_key(&next) : parent);
 
@@ -93,17 +119,18 @@ restore_element(Restored *restored, Overlay *overlay, XsBytes key, Step *step)
 		xs_view_node(overlay->copy->view, key, &node))
 		return false;
 
-	Removed removed = removals_read(keeper->pointer);
+	const Removed *removed = keeper->pointer;
 	uint64_t own = overlay->written.author;
-	int64_t author = FIRST_AUTHOR + restored->count++;
+	int64_t author = FIRST_AUTHOR + (int64_t) restored->elements.count;
 
-	*step = addition_of(overlay, &removed);
+	*XS_PUSH(restored->elements) = removed->key;
+	*step = addition_of(restored, overlay, removed);
 	overlay->written.author = author;
 
 	bool played = overlay_play(overlay, step, &outcome) && !outcome.problem;
 
 	overlay->written.author = own;
 	if (played)
-		match_keys(restored, overlay, &removed, author);
+		match_keys(restored, overlay, removed, author);
 	return played;
 }

@@ -10,9 +10,9 @@
 /* The elements that have been brought back in one overlay.  All zeroes is none. */
 typedef struct Restored
 {
-	XsMap kept; /* from the key of a removed element to the Step that has kept it */
-	XsMap keys; /* from the old keys of their nodes to the new ones, as XsBytes */
-	int64_t count;
+	XsMap kept;					/* from the key of a removed element to its Removed */
+	XsMap keys;					/* from the old keys of their nodes to the new ones, as XsBytes */
+	XS_ARRAY(XsBytes) elements; /* their old keys, in the order of their authors */
 } Restored;
 
 /* Lists the elements that a journal's edits have kept. */

@@ -129,6 +129,26 @@ class Resolve(ClientTest):
         self.xmlsync("resolve", self.doc, "--theirs")
         self.assertEqual(self.xmlsync("diff", self.doc).stdout, "")
 
+    def test_an_edit_that_stays_refused_for_one_target_is_not_made_twice_on_the_others(self):
+        self.refuse("<s><p/><q/></s><s><p/></s>", [("add", "--all", "/r/s/p", "<n/>")],
+                    '<remove sel="r/s[1]"/>', "/r/s/p")
+        for side, status in ("--mine", CONFLICT), ("--mine", CONFLICT), ("--theirs", OK):
+            self.xmlsync("resolve", self.doc, side, status=status)
+            self.xmlsync("commit", self.doc)
+            self.assertEqual(self.db.call("get_document", self.doc), "<r><s><p><n/></p></s></r>")
+
+    def test_several_elements_come_back_in_their_order(self):
+        content = "<a/>" + "".join(f'<s n="{n}"></s>' for n in range(4)) + "<b/>"
+        single = [("add", f"/r/s[{n}]", "<n/>") for n in (3, 1, 4, 2)]
+        for edits in [("add", "--all", "/r/s", "<n/>")], single:
+            with self.subTest(edits):
+                self.xmlsync("discard", self.doc)
+                self.refuse(content, edits, '<remove sel="r/s[1]"/>' * 4)
+                self.xmlsync("resolve", self.doc, "--mine")
+                self.xmlsync("commit", self.doc)
+                self.assertEqual(self.db.call("get_document", self.doc),
+                                 f"<r>{content.replace('</s>', '<n/></s>')}</r>")
+
     def test_random_edits_by_position_stay_on_their_nodes(self):
         """Two queued transactions edit points by position, while others remove and change some."""
         rng = random.Random(SEED)
