@@ -85,6 +85,18 @@ class Manual(ServerTest):
         self.assertEqual(self.db.value("SELECT owner::text FROM xmlsync.documents WHERE document = 'left'"),
                          "successor")
 
+    def test_converting_documents(self):
+        self.db.execute("CREATE DATABASE converted")
+        db = self.connect(dbname="converted")
+        db.execute("SET xmlsync.auto_convert = off; CREATE EXTENSION xmlsync VERSION '0.2.0'")
+        for name in "one", "two":
+            db.call("put_document", name, f"<a>{'<b>7</b>' * 5000}</a>")
+        db.execute("ALTER EXTENSION xmlsync UPDATE")
+        self.assertEqual(db.column("SELECT stage FROM xmlsync.conversions"), ["building"] * 2)
+        db.execute(examples("operations/administration.md")[1])
+        self.assertEqual(db.column("SELECT stage FROM xmlsync.conversions"), [])
+        self.assertEqual(db.scalar("two", "count(//b[. > 6])"), "5000")
+
     def test_dump_of_some_schemas(self):
         for statement in "CREATE ROLE seller", "CREATE DATABASE whole", "CREATE DATABASE part":
             self.db.execute(statement)
