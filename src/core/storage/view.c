@@ -229,6 +229,7 @@ xs_iterator_seek_before(XsIterator *iterator, XsView *view, XsBytes key, size_t 
 	}
 	iterator->record.key.len = 0;
 	iterator->lazy = true;
+	iterator->record.value = XS_EMPTY;
 	for (iterator->next = iterator->page->run.data + 1; iterator->next < stop;)
 		xs_iterator_next(iterator);
 	iterator->lazy = false;

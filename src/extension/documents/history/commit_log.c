@@ -156,7 +156,10 @@ void
 commit_log_add_first(Document *document, int64 nodes)
 {
 	TimestampTz now = GetCurrentTimestamp();
-	Version version = {document->born, 0, 0, {document->born, now}, XS_EMPTY, now};
+	Version version = {.ts = document->born,
+					   .horizon = {document->born, now},
+					   .ages = XS_EMPTY,
+					   .committed_at = now};
 	const uint8 no_keys[] = {XS_RUN_FORMAT};
 
 	add_row(document, &version, 0, &(XsChanges){.added = nodes},
