@@ -1,5 +1,8 @@
 """What a release wrote is whole after an update to today's version, and after a dump and restore of that.
-Its clients, relays and servers work with today's."""
+Its clients, relays and servers work with today's.
+
+XMLSYNC_RELEASES says from how many releases to upgrade, counting from the newest. The default is all."""
+import os
 import pathlib
 
 from installation import PG_CONFIG, TOOLS, TOP, Server, has_commit, install
@@ -82,6 +85,6 @@ class Upgrade(LegacyTest):
         self.check(server)
 
 
-for commit, version in RELEASES:
+for commit, version in RELEASES[-int(os.environ.get("XMLSYNC_RELEASES", len(RELEASES))):]:
     setattr(Upgrade, f"test_from_{version}_at_{commit[:7]}",
             lambda self, release=(commit, version): self.upgrade(*release))
