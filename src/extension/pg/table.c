@@ -455,9 +455,16 @@ table_lock(Store *store, TableId table, ItemPointerData tid, Snapshot snapshot, 
 	Relation relation = store_table(store, table, true);
 	TupleTableSlot *slot = table_slot_create(relation, NULL);
 	TM_FailureData failure;
-	TM_Result result =
-		table_tuple_lock(relation, &tid, snapshot, slot, GetCurrentCommandId(true), mode, policy,
-						 TUPLE_LOCK_FLAG_LOCK_UPDATE_IN_PROGRESS, &failure);
+
+	/*
+	 * A key-share lock can be had beside an update, and must then cover the new version.  Any other
+	 * fails, but first waits for the later versions too, which keeps its turn for a second try.
+	 * Writers of a document have a queue for that, and would be overtaken while they wait here.
+	 */
+	bool follows = mode == LockTupleKeyShare || table != TABLE_DOCUMENT;
+	uint8 flags = follows ? TUPLE_LOCK_FLAG_LOCK_UPDATE_IN_PROGRESS : 0;
+	TM_Result result = table_tuple_lock(relation, &tid, snapshot, slot, GetCurrentCommandId(true),
+										mode, policy, flags, &failure);
 
 	ExecDropSingleTupleTableSlot(slot);
 	return result == TM_Ok;

@@ -152,7 +152,7 @@ class Ranges(SubscriberTest):
         for rng, one_round in self.seeds(1):
             with one_round:
                 self.open_map(rng, old=True)
-                stepper = self.session()
+                stepper, pid = self.session(), self.db.info.backend_pid
                 for call in (("commit_request", "map", '<patch><replace sel="/osm/node[1]/@lat">99</replace></patch>'),
                              ("commit_request", "map", None),
                              ("put_document", "map", self.db.call("get_document", "map")),
@@ -162,7 +162,7 @@ class Ranges(SubscriberTest):
                     other.start()
                     for _ in range(2):
                         wait_until(lambda: not other.is_alive() or self.scanner.value(
-                            "SELECT count(*) FROM pg_locks WHERE NOT granted"), "the call waits or has ended")
+                            "SELECT count(*) FROM pg_locks WHERE NOT granted AND pid = %s", pid), "it waits or ends")
                         stepper.execute("COMMIT; BEGIN; SELECT xmlsync.convert_step('map', 1)")
                     other.join(30)
                     starved = other.is_alive()
