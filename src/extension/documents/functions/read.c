@@ -9,14 +9,14 @@
 #include "extension/pg/call.h"
 #include "extension/documents/entries.h"
 
-static DocumentVersions *
+static XsHistory *
 open_as_of(FunctionCallInfo fcinfo, Store *store, int argument)
 {
 	DocumentVersions *versions = access_for_reading(store, call_bytes(fcinfo, 0, "document"));
 
 	if (!PG_ARGISNULL(argument))
 		versions_rewind(versions, versions_require_as_of(versions, PG_GETARG_INT64(argument)));
-	return versions;
+	return &versions->history;
 }
 
 SQL_FUNCTION(xmlsync_get_document)
@@ -25,7 +25,7 @@ SQL_FUNCTION(xmlsync_get_document)
 	XsBuf out = {0};
 
 	datum_buf_reset(&out);
-	xs_write_document(&out, open_as_of(fcinfo, store, 1)->history.view);
+	xs_write_document(&out, open_as_of(fcinfo, store, 1)->view);
 	store_close(store);
 	return datum_buf_finish(&out);
 }
@@ -36,7 +36,7 @@ SQL_FUNCTION(xmlsync_get_prolog)
 	XsBuf out = {0};
 
 	datum_buf_reset(&out);
-	xs_write_prolog(&out, open_as_of(fcinfo, store, 1)->history.view);
+	xs_write_prolog(&out, open_as_of(fcinfo, store, 1)->view);
 	store_close(store);
 	fcinfo->isnull = out.len == VARHDRSZ;
 	return datum_buf_finish(&out);
@@ -121,7 +121,7 @@ add_node_row(void *arg, const XsNode *node)
 SQL_FUNCTION(xmlsync_evaluate)
 {
 	Store *store = store_open();
-	XsHistory *history = &open_as_of(fcinfo, store, 4)->history;
+	XsHistory *history = open_as_of(fcinfo, store, 4);
 	Bindings bindings = bindings_read(fcinfo, 2, 3);
 	XsXPath *xpath = xs_xpath_compile(call_bytes(fcinfo, 1, "xpath"), &bindings.bindings);
 	NodeRows rows = {fcinfo, history, .writer.view = history->view};
