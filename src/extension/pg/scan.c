@@ -330,6 +330,15 @@ scan_tid(TableScan *scan)
 	return &scan->slot->tts_tid;
 }
 
+Datum
+scan_column_or_zero(TableScan *scan, int column)
+{
+	bool isnull = true;
+	Datum value = scan_has_column(scan, column) ? scan_column(scan, column, &isnull) : 0;
+
+	return isnull ? 0 : value;
+}
+
 TransactionId
 scan_row_xmin(TableScan *scan)
 {

@@ -56,6 +56,9 @@ extern TransactionId scan_row_xmin(TableScan *scan);
 /* Returns whether the current row has a column that table_list.h marks as ADDED. */
 extern bool scan_has_column(TableScan *scan, int column);
 
+/* Returns a column of the current row, or 0 if it is null or the table does not have it yet. */
+extern Datum scan_column_or_zero(TableScan *scan, int column);
+
 /* Makes store_close() wait until the current row is durable. */
 extern void scan_depend(TableScan *scan);
 

@@ -28,17 +28,6 @@
 /* A commit prunes this many keys, plus twice its own, so pruning keeps up and stays bounded. */
 #define PRUNE_BUDGET 256
 
-static int64
-read_last_large(TableScan *scan)
-{
-	bool isnull = true;
-	Datum ts = scan_has_column(scan, VERSION_LAST_LARGE)
-				   ? scan_column(scan, VERSION_LAST_LARGE, &isnull)
-				   : 0;
-
-	return isnull ? 0 : DatumGetInt64(ts);
-}
-
 bool
 commit_log_find(TableScan *scan, const Document *document, int64 ts, bool exact, Version *version)
 {
@@ -56,7 +45,7 @@ commit_log_find(TableScan *scan, const Document *document, int64 ts, bool exact,
 		{scan_int8(scan, VERSION_OLDEST), scan_int8(scan, VERSION_PRUNE_FROM)},
 		scan_bytes_copy(scan, VERSION_AGES),
 		scan_int8(scan, VERSION_COMMITTED_AT),
-		read_last_large(scan),
+		DatumGetInt64(scan_column_or_zero(scan, VERSION_LAST_LARGE)),
 	};
 	return true;
 }

@@ -49,12 +49,7 @@ undo_runs_flush(UndoRunWriter *writer)
 int32
 undo_runs_of_version(TableScan *versions)
 {
-	bool isnull = true;
-	Datum count = scan_has_column(versions, VERSION_UNDO_RUNS)
-					  ? scan_column(versions, VERSION_UNDO_RUNS, &isnull)
-					  : 0;
-
-	return isnull ? 0 : DatumGetInt32(count);
+	return DatumGetInt32(scan_column_or_zero(versions, VERSION_UNDO_RUNS));
 }
 
 bool
